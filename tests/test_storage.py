@@ -3,7 +3,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from cases import ROOT, curved_game
+from cases import ROOT, curved_game, game_matrix
 
 import aggnash as ag
 
@@ -43,6 +43,25 @@ def test_a_file_of_format_1_still_opens():
     assert loaded.x == pytest.approx(np.linalg.solve([[4, 1], [1, 6]], [4, 7])) and loaded.certified
     assert isinstance(loaded.method, ag.SmoothTracking) and (loaded.trajectory.x[-1] == loaded.x).all()
     assert loaded.info["names"] == GAME.names and loaded.info["parameters"] == {"note": "format 1"}
+
+
+RELEASED = sorted(ROOT.glob("tests/data/released/*.npz"))
+
+
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
+def test_every_kind_of_result_of_the_first_release_opens_whole(path, tmp_path):
+    """The samples were written by commit 3dc2088, for the costs a x^2 + b x + 3 x sigma below."""
+    loaded = ag.load(path)
+    assert loaded.info["names"] == ["a", "b", "c"] and loaded.info["parameters"] == {"kind": path.stem}
+    if isinstance(loaded, ag.Equilibrium):
+        gradient = game_matrix(np.array([1, 2, 3]), np.full(3, 3)) @ loaded.x - [4, 7, 9]
+        assert gradient + loaded.multipliers.sum() == pytest.approx(0, abs=1e-8)
+    else:
+        assert loaded.t.tolist() == [0, 3, 6] and (loaded.x[-1] == loaded.state[0][[2, 0]]).all()
+        assert loaded.recorded[-1] == loaded.state[0].sum()
+    ag.save(loaded, tmp_path / "again")
+    with np.load(path) as old, np.load(tmp_path / "again") as new:
+        np.testing.assert_equal([new[name] for name in new.files[1:]], [old[name] for name in old.files[1:]])
 
 
 def test_a_method_of_ones_own_is_remembered_by_name(tmp_path):
