@@ -6,6 +6,7 @@ a time h is the mean of the Euler iterates z + f(z) / rate, weighted by Poisson(
 """
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,22 @@ from aggnash_core import Array
 
 _SHORT = 2.0  # the Poisson mean up to which a step may contain a kink
 _CLEAN, _KINK, _DOUBT = range(3)  # no entry leaves its side; some do, once at most; anything else
-_compiled = njit(cache=True, fastmath={"contract"}, error_model="numpy")
+
+
+def _can_cache() -> bool:
+    """Tell whether numba has a folder in which to keep these loops, and say so if it has none."""
+    try:
+        njit(cache=True)(_can_cache)
+    except RuntimeError:
+        warnings.warn(
+            "numba has no writable cache, so each process compiles anew: set NUMBA_CACHE_DIR", stacklevel=2
+        )
+        return False
+    return True
+
+
+_CACHE = _can_cache()
+_compiled = njit(cache=_CACHE, fastmath={"contract"}, error_model="numpy")
 
 
 @_compiled
@@ -50,7 +66,7 @@ def _hear(problem: Any, eta: Array, pull: Array, first: int) -> None:
         pull[i] = total
 
 
-@njit(cache=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+@njit(cache=_CACHE, fastmath={"contract", "reassoc"}, error_model="numpy")
 def _euler(
     problem: Any, side: Array, old: Array, new: Array, total: Array, weight: float, h: float
 ) -> tuple[float, float]:

@@ -5,10 +5,16 @@ from typing import Any
 
 
 def require(module: str, extra: str) -> Any:
-    """Import a module, or say how to install the extra that brings it."""
+    """Import a module, or say how to install or repair the extra that brings it."""
+    where = "in a clone of aggnash"
     try:
         return import_module(module)
-    except ImportError as error:
+    except ModuleNotFoundError as error:
         raise ImportError(
-            f'this needs {error.name or module}: run  pip install ".[{extra}]"  in a clone of aggnash'
+            f'this needs {error.name or module}: run  pip install ".[{extra}]"  {where}'
+        ) from error
+    except Exception as error:  # one that was built for another NumPy fails in many ways
+        raise ImportError(
+            f'the extra "{extra}" is installed but unusable ({error}): '
+            f'run  pip install --force-reinstall ".[{extra}]"  {where}'
         ) from error
