@@ -10,6 +10,7 @@ result, and `simulate` joins them.
 
 from __future__ import annotations
 
+import copy
 import numbers
 import os
 import sys
@@ -37,6 +38,8 @@ Array = NDArray[Any]
 State = tuple[Array, ...]  # a method's variables, x first, each with one row a player
 Steps = Iterator[tuple[float, Array]]
 
+_SAME_TIME = 1e-12  # sums of dwell times that differ by less than this share differ only by round-off
+
 
 def _positive(name: str, value: Any, *, or_zero: bool = False) -> float:
     if not isinstance(value, numbers.Real) or not 0 <= float(value) < np.inf or not (value or or_zero):
@@ -60,6 +63,33 @@ def _who(mask: Any, names: Sequence[Any] | None = None) -> str:
 def _by_row(values: Any, like: Array) -> Any:
     """Shape one number a player, or a single number, so that it scales the rows of `like`."""
     return values[:, None] if np.ndim(values) == 1 and like.ndim == 2 else values
+
+
+def _indices(players: ArrayLike, n_players: int) -> Array:
+    """Return the rows that a list of indices, or a boolean mask, picks."""
+    picked = np.atleast_1d(players)
+    if picked.dtype == bool:
+        if picked.shape != (n_players,):
+            raise ValueError(f"a mask of players needs {n_players} entries, not shape {picked.shape}")
+        return np.flatnonzero(picked)
+    if not np.isin(picked, np.arange(n_players)).all():
+        raise ValueError(f"players must be indices from 0 to {n_players - 1}, or a boolean mask")
+    return picked.astype(int)
+
+
+@dataclass(frozen=True)
+class _OnCopies:
+    """A user's function, which may then change its arguments in place, or reuse its output array."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, *arrays: Any, **named: Any) -> Any:
+        named = {name: copy.copy(array) for name, array in named.items()}
+        result = self.function(*map(copy.copy, arrays), **named)
+        return result.copy() if isinstance(result, np.ndarray) else result
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "function"), name)
 
 
 # ---------------------------------------------------------------------------------------- the game
@@ -111,13 +141,17 @@ class Constants:
         return self.kappa1 + self.kappa2 * self.kappa3
 
 
+_FUNCTIONS = ("gradient", "contribution", "cost")
+
+
 class Game:
     """An aggregative game. Its functions take and return whole arrays, one row a player.
 
     `gradient(x, eta)` is the paper's G: the derivative of each cost in the player's own decision,
     its effect on the aggregate included, with the aggregate then set to eta. `contribution(x)` is
     phi, by default x itself. `strategies` is any product of closed convex sets that has a `shape`
-    and a `project(x)`. `cost(x, sigma)` and the players' `names` are optional.
+    and a `project(x)`. `cost(x, sigma)` and the players' `names` are optional, but without a cost
+    the solvers cannot check their answer. The functions are called on copies of the arrays.
     """
 
     shared: Any = None  # constraints that couple the players, which the paper's game does not have
@@ -140,6 +174,18 @@ class Game:
         self.names = None if names is None else [str(name) for name in names]
         if self.names is not None and not len(self.names) == len(set(self.names)) == self.n_players:
             raise ValueError(f"give {self.n_players} different names, one a player")
+        self._built_with = {name: getattr(self, name) for name in _FUNCTIONS}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _FUNCTIONS and callable(value):
+            is_safe = value is np.asarray or value is vars(self).get("_built_with", {}).get(name)
+            if not is_safe and not isinstance(value, _OnCopies):
+                value = _OnCopies(value)
+        super().__setattr__(name, value)
+
+    def _replaced(self, *names: str) -> bool:
+        """Tell whether any of these functions was replaced after the game was built."""
+        return any(getattr(self, name) is not self._built_with[name] for name in names)
 
     def aggregate(self, x: Array) -> Array:
         """Return sigma(x), the mean of the contributions."""
@@ -155,7 +201,8 @@ class Game:
         given = np.zeros(self.shape) if x0 is None else np.array(x0, float)
         self._require("x0", given, self.shape)
         x = self._require("the projection", self.strategies.project(given.copy()), self.shape)
-        if x0 is not None and (outside := abs(x - given) > 1e-9 * abs(given).max() + 1e-14).any():
+        outside = abs(x - given) > _round_off_in_projecting(given, self.strategies)
+        if x0 is not None and outside.any():
             raise ValueError(f"x0 is outside the set of players {_who(outside, self.names)}: project it")
         with np.errstate(all="ignore"):
             phi = self.contribution(x)
@@ -175,6 +222,17 @@ class Game:
     def __repr__(self) -> str:
         shared = "" if self.shared is None else f", {self.shared}"
         return f"Game({self.n_players} players, {self.strategies!r}, constants={self.constants}{shared})"
+
+
+def _round_off_in_projecting(x: Array, strategies: Any) -> Array:
+    """Return how far a projection may move each entry of a point that counts as feasible."""
+    relative = 1e-9
+    own = abs(x)
+    if x.ndim == 2 and not isinstance(strategies, Box):  # only a box treats each entry alone
+        own = own.max(axis=1, keepdims=True)
+    # An entry at zero borrows the others' size, up to a cap, so that one huge player excuses nobody.
+    borrowed = np.clip(abs(x).max(), 1e-5, 1e3)
+    return relative * (own + borrowed)
 
 
 # --------------------------------------------------------------------------------------- the graph
@@ -257,6 +315,22 @@ class Network:
         """Return each span in which the graph stays fixed, as its end time and its network."""
         return [(t_final, self)]
 
+    def _changes(self) -> bool:
+        """Tell whether the links change with time."""
+        return type(self).pieces is not Network.pieces
+
+    def _pieces_between(self, start: float, end: float) -> Iterable[tuple[float, Network]]:
+        """Return the pieces that end after the time `start`, up to the time `end`."""
+        return (piece for piece in self.pieces(end) if piece[0] > start * (1 + _SAME_TIME))
+
+    def _pieces_from(self, clock: float, duration: float) -> Iterator[tuple[float, Network]]:
+        """Return the pieces of a run that resumes at the time `clock`, with their ends counted from there."""
+        if clock == 0 or not self._changes():
+            yield from self.pieces(duration)
+            return
+        for end, piece in self._pieces_between(clock, clock + duration):
+            yield (duration if end >= clock + duration else end - clock), piece
+
     @cached_property
     def _unreached(self) -> NDArray[np.bool_]:
         _, part = csgraph.connected_components(self.laplacian, connection="strong")
@@ -308,6 +382,8 @@ def lambda2(graph: Any) -> float:
     The value is right to 1e-6 relative, or a RuntimeError says that it cannot be.
     """
     network = _network(graph)
+    if network._changes():
+        raise ValueError("a network that changes has no lambda2, and no certificate: give a fixed graph")
     network._require_balanced()
     if network.size == 1 or network._unreached.any():
         return np.inf if network.size == 1 else 0.0
@@ -330,7 +406,8 @@ def lambda2(graph: Any) -> float:
 
 def _factors_cheaply(matrix: sp.csr_array, block: int = 1) -> bool:
     """Predict whether a sparse LU stays small, as on rings, trees and grids but not on expanders."""
-    n, links = matrix.shape[0], sp.csr_array(abs(matrix) + abs(matrix.T))
+    n = matrix.shape[0]
+    links = sp.csr_array(abs(matrix) + abs(matrix.T) + sp.eye_array(n))  # an idle node gets an entry too
     rank = np.argsort(csgraph.reverse_cuthill_mckee(links, symmetric_mode=True))
     envelope = np.sum(rank - np.minimum.reduceat(rank[links.indices], links.indptr[:-1]))
     cycles = (links.nnz - n) / 2 - n + 1
@@ -470,6 +547,8 @@ class SignTracking(Method):
 class System:
     """A method on a game and a network, with its state flattened into one vector z."""
 
+    _clock = 0.0  # the time, or the rounds, that had passed before this run began
+
     def __init__(self, game: Game, network: Network, method: Method, like: State) -> None:
         self.game, self.network, self.method = game, network, method
         ends = np.cumsum([part.size for part in like])
@@ -587,6 +666,7 @@ class Sliding:
         incidence, limit = nodes[:, edges.row] - nodes[:, edges.col], -method._gain(game) * edges.data
         y, h = theta + game.contribution(x) - game.aggregate(x), _positive("step", self.step)
         flow = np.zeros((len(limit), *y.shape[1:]))
+        connected = not system.network._unreached.any()  # a piece of a changing network need not be
 
         def rate(x: Array) -> Array:
             return _projected_step(game, x, game.gradient(x, y + game.aggregate(x)), method.alpha)
@@ -598,7 +678,7 @@ class Sliding:
                 k.append(rate(game.strategies.project(x + fraction * dt * k[-1])))
             x_new = game.strategies.project(x + dt * (k[0] + 2 * k[1] + 2 * k[2] + k[3]) / 6)
             offset = game.contribution(x_new) - game.aggregate(x_new)
-            y_new, flow = _level((theta + offset) / dt, incidence, limit, flow)
+            y_new, flow = _level((theta + offset) / dt, incidence, limit, flow, connected)
             if dt * abs((y_new := dt * y_new) - y).max() > _positive("tol", self.tol):
                 h = dt / 2
                 continue
@@ -609,9 +689,11 @@ class Sliding:
         raise RuntimeError("a million steps did not suffice: raise the gain, or pass Sliding(tol=...)")
 
 
-def _level(y: Array, incidence: Any, limit: Array, u: Array) -> tuple[Array, Array]:
+def _level(y: Array, incidence: Any, limit: Array, u: Array, connected: bool) -> tuple[Array, Array]:
     """Take the implicit sign step: the least y - B u over edge flows |u| <= limit, from a guess of u."""
-    if not abs(y - y.mean(axis=0)).sum(axis=0).max() > 2 * limit.min(initial=np.inf):
+    if not len(limit) or not np.isfinite(y).all():
+        return y, u
+    if connected and abs(y - y.mean(axis=0)).sum(axis=0).max() <= 2 * limit.min():
         return np.full(y.shape, y.mean(axis=0)), u  # any one edge could carry all that must move
     limit, across, ahead, k = _by_row(limit, u), incidence.T, u, 0
     step = 0.5 / abs(incidence).sum(axis=1).max()
@@ -625,6 +707,23 @@ def _level(y: Array, incidence: Any, limit: Array, u: Array) -> tuple[Array, Arr
 
 
 # -------------------------------------------------------------------------------------- the result
+
+
+class _TimedState(tuple[Array, ...]):
+    """A state that knows its time, so that a run from it goes on counting rounds and switching links."""
+
+    clock = 0.0
+
+
+def _timed(state: Iterable[Array], clock: float) -> State:
+    timed = _TimedState(state)
+    timed.clock = float(clock)
+    return timed
+
+
+def _clock(state: State | None) -> float:
+    """Return the time at which a state was reached. A plain tuple starts at zero."""
+    return state.clock if isinstance(state, _TimedState) else 0.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -684,8 +783,9 @@ def simulate(
     """Run `method` from time 0 to `t_final`, exactly as told.
 
     The run starts at `x0`, by default the feasible point nearest zero, or goes on from an earlier
-    run's `state0`. At the times `t_eval`, by default up to 401 even ones, it keeps x and eta of the
-    `players` listed by index, by default all, and the value of `record(x, eta)`.
+    run's `state0`. It then reports its times from 0 again, but the count of rounds and a changing
+    network go on where they stopped. At the times `t_eval`, by default up to 401 even ones, it keeps
+    x and eta of the `players`, given as indices or as a mask, and the value of `record(x, eta)`.
     """
     if not (isinstance(game, Game) and isinstance(method, Method)) or (x0 is not None and state0):
         raise ValueError("call simulate(game, graph, SmoothTracking(...), t_final), with x0 or state0")
@@ -694,16 +794,18 @@ def simulate(
     state = method.start(game, game._start(state0[0] if state0 else x0))
     for fresh, given in zip(state, state0 or state, strict=True):
         game._require("each part of state0", given, fresh.shape)
-    if players is not None and not np.isin(players, np.arange(game.n_players)).all():
-        raise ValueError(f"players must be indices from 0 to {game.n_players - 1}")
-    rows = slice(None) if players is None else np.array(players, int, ndmin=1)
+    rows: Any = slice(None)
+    if players is not None:
+        rows = _indices(players, game.n_players)
+        players = rows.tolist() if np.asarray(players).dtype == bool else players
     system, integrate = System(game, network, method, state), integrator or method.default_integrator()
+    clock = system._clock = np.floor(_clock(state0)) if method.discrete else _clock(state0)
 
     def observe(z: Array) -> State:
         x, *rest = system.split(z)
         x = game.strategies.project(x)  # an integrator may overshoot a bound by its tolerance
         eta = method.estimates(game, (x, *rest))
-        return x[rows], eta[rows], np.array(record(x, eta) if record else [], float)
+        return x[rows], eta[rows], np.array(_OnCopies(record)(x, eta) if record else [], float)
 
     t, z = 0.0, np.concatenate(state0 or state, axis=None)
     row = observe(z)
@@ -713,13 +815,15 @@ def simulate(
 
     def steps() -> Steps:
         yield t, z
-        for end, system.network in network.pieces(t_final):  # each piece starts from the latest t and z
+        # Each piece starts from the latest t and z.
+        for end, system.network in network._pieces_from(clock, t_final):
             yield from integrate(system, t, z, np.append(_between(times, t, end), end))
 
     def result() -> Trajectory:
         (x, *rest), (xs, etas, values) = system.split(z), (column[:done] for column in table)
         info = {"t_final": t_final, "integrator": repr(integrate), "names": game.names, "players": players}
-        return Trajectory(times[:done], xs, etas, values, (game.strategies.project(x), *rest), method, info)
+        last = _timed((game.strategies.project(x), *rest), clock + t)
+        return Trajectory(times[:done], xs, etas, values, last, method, info)
 
     try:
         with np.errstate(all="ignore"):

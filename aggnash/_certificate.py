@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from aggnash._quadratic import QuadraticGame
+from aggnash._quadratic import is_quadratic
 from aggnash.report import Table
 from aggnash_core import Array, Constants, Game, _positive
 
@@ -34,11 +34,12 @@ class Bounds:
             raise ValueError("no certificate covers shared constraints: use solve, which needs none")
         if not isinstance(constants, Constants):
             raise ValueError(
-                "the game has no constants, or is not strongly monotone: give Constants(mu, kappa1, kappa2, "
-                "kappa3), sample them with estimate_constants, or use solve, which needs none"
+                "the game has no constants, or is not strongly monotone, or its gradient was replaced: give "
+                "Constants(mu, kappa1, kappa2, kappa3), sample them with estimate_constants, or use solve, "
+                "which needs none"
             )
         self.constants, self.k = constants, constants.kappa2 * constants.kappa3
-        self.affine = source if isinstance(source, QuadraticGame) else None
+        self.affine = source if is_quadratic(source) else None
 
     def gap(self, alpha: float) -> float:
         """Return 1 - q, for the factor q by which x -> P(x - alpha F(x)) contracts."""

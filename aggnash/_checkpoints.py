@@ -2,37 +2,48 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from aggnash._discrete import DiscreteMethod
 from aggnash._storage import load, save
 from aggnash._writing import PathLike
-from aggnash_core import Trajectory
+from aggnash_core import Array, Game, SmoothTracking, State, System, Trajectory
+
+_MAGNITUDES = (1e-12, 1e-6, 1e-3, 0.1, 1, 10, 1e3, 1e6, 1e12)  # of the points at which a game is probed
+_ROUND_OFF = 1e-9  # by which another processor may change a digest
 
 
 class Checkpoints:
     """Two result files a rank, written in turn.
 
     No rank starts a file before all have finished the last, so one whole generation always exists.
-    `setup` is text and `marks` are numbers that must be the same for a run to resume.
+    A run resumes only if the text `setup`, the players' names and the `_fingerprint` are as stored.
     """
 
-    def __init__(self, comm: Any, folder: PathLike, setup: str, marks: list[float]) -> None:
+    def __init__(
+        self, comm: Any, folder: PathLike, setup: str, system: System, start: State, rows: range
+    ) -> None:
         self._comm = comm
-        self._identity: dict[str, Any] = {"setup": setup, "marks": marks}
+        self._game = system.game
         self._paths = [Path(folder, f"rank{comm.rank}{slot}.npz") for slot in "ab"]
+        with np.errstate(all="ignore"):
+            self._identity: dict[str, Any] = {
+                "setup": setup,
+                "marks": _coarse_marks(system, start, rows),
+                "fingerprint": _fingerprint(system, start, rows),
+            }
 
     def latest(self) -> Trajectory | None:
         """Return this rank's part of the newest generation that every rank has."""
         found = {}
         for path in filter(Path.exists, self._paths):
             run = load(path)
-            saved = run.info.get("parameters", {})
-            if saved.get("setup") != self._identity["setup"] or not np.allclose(
-                saved["marks"], self._identity["marks"], 1e-9, 0
-            ):
+            if not self._is_ours(run):
                 raise ValueError(
                     f"{path} is from another game, graph, method or number of ranks: choose a new folder"
                 )
@@ -44,6 +55,88 @@ class Checkpoints:
         return run
 
     def write(self, run: Trajectory) -> None:
-        save(run, self._paths[0], parameters=self._identity)
+        here = _at_the_state(self._game, run)
+        save(run, self._paths[0], parameters=self._identity | {"at_the_state": here})
         self._paths.reverse()
         self._comm.Barrier()
+
+    def _is_ours(self, run: Trajectory) -> bool:
+        saved = run.info.get("parameters", {})
+        if saved.get("setup") != self._identity["setup"] or run.info["names"] != self._game.names:
+            return False
+        if not np.allclose(saved["marks"], self._identity["marks"], _ROUND_OFF, 0):
+            return False
+        if "fingerprint" in saved:
+            stored = [*saved["fingerprint"], *saved["at_the_state"]]
+            ours = [*self._identity["fingerprint"], *_at_the_state(self._game, run)]
+            return np.allclose(stored, ours, 0, _ROUND_OFF)
+        try:
+            self._game._start(run.state[0])
+        except ValueError:
+            return False
+        warnings.warn(
+            "this checkpoint has no fingerprint of its game, so it was compared at one point only",
+            stacklevel=2,
+        )
+        return True
+
+
+def _fingerprint(system: System, start: State, rows: range) -> list[float]:
+    """Digest the sets, the contributions and the gradient at points of every size, then a method's step."""
+    game, method = system.game, system.method
+    rng = np.random.RandomState(0)
+    seen = [start[0], system.network.laplacian @ np.cos(rows)]
+    for magnitude in _MAGNITUDES:
+        for signs in 1, -1, rng.choice([-1, 1], game.shape):
+            point = magnitude * signs * rng.uniform(0.5, 1, game.shape)
+            x = _or_nan(game.strategies.project, point)
+            phi = _or_nan(game.contribution, x)
+            estimates = phi * rng.uniform(1, 2)
+            seen += [x, phi, _or_nan(game.gradient, x, estimates)]
+    # The step shows gains that the method's repr rounds or leaves out. All ranks take it together.
+    if isinstance(method, DiscreteMethod):
+        seen += method.update(game, system.network, tuple(part.copy() for part in start), 0)
+    else:
+        seen += method.field(game, system.network, start)
+    if isinstance(method, SmoothTracking):
+        seen.append(np.asarray(method.alpha))
+    return [_digest(array) for array in seen]
+
+
+def _at_the_state(game: Game, run: Trajectory) -> list[float]:
+    """Digest the game where the run stands. A difference there may show at no other probe."""
+    x = run.state[0]
+    beside = game.strategies.project(1.001 * x)  # at x itself the gradient may be all round-off
+    with np.errstate(all="ignore"):
+        return [_digest(beside), _digest(_or_nan(game.gradient, beside, 1.002 * run.eta[-1]))]
+
+
+def _or_nan(function: Callable[..., Array], *arrays: Array) -> Array:
+    """Call a function at a probe, which may lie outside its domain."""
+    try:
+        return function(*arrays)
+    except (ValueError, ArithmeticError, RuntimeError):
+        return np.full(arrays[0].shape, np.nan)
+
+
+def _digest(array: Array) -> float:
+    """Return a number that changes with any entry's relative size, however large the others are.
+
+    Unlike a hash, it survives the round-off of another processor.
+    """
+    flat = np.ravel(array)
+    flat = np.where(np.isfinite(flat), flat, 0)
+    logarithms = np.log(np.where(flat == 0, 1, abs(flat)))
+    phases = np.arange(flat.size)
+    return float(np.sign(flat) @ (2 + np.sin(phases + logarithms)))
+
+
+def _coarse_marks(system: System, start: State, rows: range) -> list[float]:
+    """Return the four sums that every checkpoint holds. Those without a fingerprint hold nothing else."""
+    game = system.game
+    probe = game.strategies.project(np.cos(np.arange(start[0].size)).reshape(game.shape))
+    marks = []
+    for array in start[0], probe, game.pseudo_gradient(probe), system.network.laplacian @ np.cos(rows):
+        flat = np.nan_to_num(array).ravel()
+        marks.append(float(abs(flat + 0.3 * abs(flat)) @ (2 + np.sin(np.arange(flat.size)))))
+    return marks

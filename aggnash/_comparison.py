@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ from aggnash._equilibrium import nash_equilibrium
 from aggnash._local import regular_start
 from aggnash._plots import axes, legend_above
 from aggnash.report import Table
-from aggnash_core import Array, Game, Method, SimulationError, _network, _positive, simulate
+from aggnash_core import Array, Game, Method, SimulationError, _between, _network, _positive, simulate
 
 
 @dataclass(frozen=True)
@@ -125,9 +124,13 @@ def _labelled(methods: Sequence[Method]) -> dict[str, Method]:
 
 def _sent(game: Game, network: Any, method: DiscreteMethod, state: Any, t: Array) -> Array:
     """Count the numbers sent up to each round, over the links that were up."""
-    ends, each = zip(
-        *((end, method.numbers_sent(game, now, state)) for end, now in network.pieces(max(t[-1], 1))),
-        strict=True,
-    )
-    totals = itertools.accumulate(np.diff(ends, prepend=0) * each, initial=0)
-    return np.interp(t, (0, *ends), list(totals))
+    recorded = t.astype(int)
+    total = 0.0
+    totals = {0: total}
+    start = 0
+    for end, piece in network.pieces(max(t[-1], 1)):
+        for stop in (*_between(recorded, start, end), int(end)):
+            total += method._sent_in(range(start, stop), game, piece, state)
+            totals[stop] = total
+            start = stop
+    return np.array([totals[k] for k in recorded])

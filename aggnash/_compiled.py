@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -13,7 +15,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from aggnash._optional import require
-from aggnash._quadratic import QuadraticGame
+from aggnash._quadratic import is_quadratic, quadratic_game
 from aggnash_core import (
     Array,
     Box,
@@ -33,7 +35,7 @@ from aggnash_core import (
 
 
 def _serves(game: Game, method: Method) -> bool:
-    return isinstance(game, QuadraticGame) and type(game.strategies) is Box and type(method) is SmoothTracking
+    return is_quadratic(game) and type(game.strategies) is Box and type(method) is SmoothTracking
 
 
 def _rate(game: Any, network: Network, method: Any) -> float:
@@ -60,7 +62,8 @@ class Compiled:
         method: Any = system.method
         if not _serves(game, method):
             raise ValueError(
-                "Compiled runs SmoothTracking on a quadratic_game over a Box: leave out the integrator"
+                "Compiled runs SmoothTracking on a quadratic_game over a Box, with the gradient that it was "
+                "built with: leave out the integrator"
             )
         advance, n = require("aggnash._kernels", "fast").advance, z.size // 2
         rate = _rate(game, system.network, method)
@@ -106,11 +109,30 @@ class Compiled:
 
 def pays(game: Game, network: Network, method: Method, t_final: float, runs: int = 1) -> bool:
     """Tell whether `Compiled` is at hand, and would be faster than the default for this many such runs."""
-    if not _serves(game, method) or not ("aggnash._kernels" in sys.modules or find_spec("numba")):
+    if not _serves(game, method):
         return False
     steps, n = _rate(game, network, method) * t_final, int(np.prod(game.shape))
     worth_loading = runs * (n + 1000) >= 20_000  # numba takes half a second
-    return worth_loading and steps < max(1e4, 2e7 / (n + 50))
+    not_too_stiff = steps < max(1e4, 2e7 / (n + 50))
+    return worth_loading and not_too_stiff and _numba_is_installed() and _numba_works()
+
+
+def _numba_is_installed() -> bool:
+    if "numba" in sys.modules:
+        return sys.modules["numba"] is not None
+    return find_spec("numba") is not None
+
+
+@functools.cache
+def _numba_works() -> bool:
+    """Try the compiled loops on one player, and say once if they fail."""
+    trial = quadratic_game(1, 1, 1, Box(-1, 1))
+    try:
+        simulate(trial, np.zeros((1, 1)), SmoothTracking(1, 1), 1, t_eval=[1], integrator=Compiled())
+    except Exception as error:  # a numba that does not fit its NumPy or LLVM fails in many ways
+        warnings.warn(f"numba is installed but unusable, so Adaptive takes its place: {error}", stacklevel=2)
+        return False
+    return True
 
 
 def sweep(

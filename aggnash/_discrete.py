@@ -38,6 +38,10 @@ class DiscreteMethod(Method):
         """Return how many numbers cross links in a round: by default, one estimate on every link."""
         return np.count_nonzero(network.laplacian.data < 0) * rows(self.estimates(game, state)).shape[1]
 
+    def _sent_in(self, rounds: range, game: Game, network: Network, state: State) -> float:
+        """Return how many numbers cross links in these rounds, during which the network stays fixed."""
+        return len(rounds) * self.numbers_sent(game, network, state)
+
     def default_integrator(self) -> Integrator:
         return _Rounds()
 
@@ -48,7 +52,8 @@ class _Rounds:
             raise ValueError("a discrete method counts rounds: give whole numbers up to 1e8 for all times")
         update = system.method.update  # type: ignore[attr-defined]
         for k in range(int(t), int(times[-1])):
-            z = np.concatenate(update(system.game, system.network, system.split(z), k), axis=None)
+            state = update(system.game, system.network, system.split(z), int(system._clock) + k)
+            z = np.concatenate(state, axis=None)
             yield k + 1, z
 
     def __repr__(self) -> str:
@@ -135,13 +140,30 @@ class KoshalGossip(KoshalSync):
         super().check(game, network)
 
     def update(self, game: Game, network: Network, state: State, k: int) -> State:
-        eta, lap = self.estimates(game, state), network.laplacian
-        first, second = np.random.Generator(np.random.Philox(key=[self.seed, k])).random(2)
-        row = slice(*lap.indptr[(i := int(first * len(eta))) : i + 2])
-        neighbours, awake = np.sort(lap.indices[row][lap.data[row] < 0]), np.zeros(len(eta), bool)
-        awake[[i, neighbours[int(second * len(neighbours))] if len(neighbours) else i]] = True
+        eta = self.estimates(game, state)
+        awake = np.zeros(len(eta), bool)
+        awake[self._call(network, k)] = True
         eta[awake] = eta[awake].mean(axis=0)
         return self._descend(game, state, eta, awake)
 
     def numbers_sent(self, game: Game, network: Network, state: State) -> float:
-        return 2 * rows(state[1]).shape[1]
+        """Return the mean traffic of a round: two estimates, unless the caller has no link."""
+        linked = network.laplacian.diagonal() > 0
+        return 2 * rows(state[1]).shape[1] * float(linked.mean())
+
+    def _sent_in(self, rounds: range, game: Game, network: Network, state: State) -> float:
+        if network.laplacian.diagonal().all():
+            return super()._sent_in(rounds, game, network, state)
+        answered = sum(len(self._call(network, k)) == 2 for k in rounds)
+        return 2 * rows(state[1]).shape[1] * answered
+
+    def _call(self, network: Network, k: int) -> list[int]:
+        """Return who wakes in round k: the caller, and a neighbour if it has one."""
+        first, second = np.random.Generator(np.random.Philox(key=[self.seed, k])).random(2)
+        caller = int(first * network.size)
+        laplacian = network.laplacian
+        row = slice(*laplacian.indptr[caller : caller + 2])
+        neighbours = np.sort(laplacian.indices[row][laplacian.data[row] < 0])
+        if not len(neighbours):
+            return [caller]
+        return [caller, neighbours[int(second * len(neighbours))]]

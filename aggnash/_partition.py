@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from aggnash_core import Array, Network, _who
 
 try:
     MPI = require("mpi4py.MPI", "mpi")
-except RuntimeError as error:
+except ImportError as error:
+    if not isinstance(error.__cause__, RuntimeError):
+        raise
     raise ImportError(
         "mpi4py found no MPI library: load your cluster's, or run  pip install mpich"
     ) from error
@@ -71,7 +74,7 @@ class _Laplacian:
 class Partition(Network):
     """The network as one rank sees it. Building it checks the whole graph, without gathering it."""
 
-    def __init__(self, comm: Any, starts: Array, hears: Any) -> None:
+    def __init__(self, comm: Any, starts: Array, hears: Any, names: Sequence[str] | None) -> None:
         own, hears = range(*starts[comm.rank : comm.rank + 2]), sp.csr_array(hears, dtype=float, copy=True)
         if hears.shape != (len(own), starts[-1]):
             raise ValueError(
@@ -83,18 +86,23 @@ class Partition(Network):
         wanted = np.unique(hears.indices[(hears.indices < own.start) | (hears.indices >= own.stop)])
         inside, outside = hears[:, own.start : own.stop], hears[:, wanted]
         inside = inside - sp.diags_array(inside.diagonal())
-        self.halo, self.nodes, self.size = Halo(comm, starts, wanted), own, len(own)
+        self.halo, self.nodes, self.size = Halo(comm, starts, wanted), names or own, len(own)
         degree = inside.sum(axis=1) + outside.sum(axis=1)
         sends = inside.sum(axis=0) + np.bincount(
             self.halo.sent, self.halo.send_back(outside.sum(axis=0)), len(own)
         )
         if (uneven := abs(sends - degree) > 1e-12 * degree).any():
             raise ValueError(
-                f"the graph is not weight-balanced at nodes {_who(uneven, own)}: mend their weights"
+                f"the graph is not weight-balanced at nodes {_who(uneven, self.nodes)}: mend their weights"
             )
         self.imbalance, self.max_degree = np.zeros(len(own)), comm.allreduce(float(degree.max()), MPI.MAX)
         self.laplacian = _Laplacian(sp.csr_array(sp.diags_array(degree) - inside), outside, self.halo)
         self._unreached = ~self._flood(comm, sp.csr_array(inside.T), outside)
+
+    def _one_way(self) -> Array:
+        raise ValueError(
+            "methods for undirected graphs do not run under MPI: use simulate, or SmoothTracking"
+        )
 
     def _flood(self, comm: Any, sends: sp.csr_array, outside: sp.csr_array) -> Array:
         """Find whom player 0 reaches. If that is everyone, a balanced graph is strongly connected."""

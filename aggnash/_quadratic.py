@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from types import EllipsisType
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,8 +48,22 @@ class QuadraticGame(Game):
         self.a, self.b, self.c = (coefficient(k, v, self.shape) for k, v in {"a": a, "b": b, "c": c}.items())
         self.slope = 2 * self.a + self.c / self.n_players  # c / N is the player's own effect on sigma
         kappa1, kappa2 = float(abs(self.slope).max()), float(abs(self.c).max())
-        if (mu := self._descent(0) / 2) > 1e-14 * (kappa1 + kappa2):
-            self.constants = Constants(mu, kappa1, kappa2, 1.0)
+        mu = self._descent(0) / 2
+        self._given: Constants | None | EllipsisType = ...
+        self._derived = Constants(mu, kappa1, kappa2, 1.0) if mu > 1e-14 * (kappa1 + kappa2) else None
+        # This gradient changes no argument, so it is spared the copies that a user's function gets.
+        vars(self)["gradient"] = self._built_with["gradient"] = self._gradient
+
+    @property
+    def constants(self) -> Constants | None:
+        """The constants that the user has set, or else the derived ones, as long as they apply."""
+        if self._given is not ...:
+            return self._given
+        return self._derived if is_quadratic(self) else None
+
+    @constants.setter
+    def constants(self, constants: Constants | None) -> None:
+        self._given = constants
 
     def _gradient(self, x: Array, eta: Array) -> Array:
         return self.slope * x + self.b + self.c * eta
@@ -69,24 +84,45 @@ class QuadraticGame(Game):
         return min(map(_least_eigenvalue, (2 * d - alpha * d**2).T, u.T))
 
 
+def is_quadratic(game: object) -> TypeGuard[QuadraticGame]:
+    """Tell whether coefficients define this game. They stop doing so once its gradient is replaced."""
+    return isinstance(game, QuadraticGame) and not game._replaced("gradient", "contribution")
+
+
 def _least_eigenvalue(d: Array, u: Array) -> float:
     """Return the least eigenvalue of diag(d) + u 1^T + 1 u^T, from below, without forming the matrix.
 
-    Bisection asks whether the matrix less t I is positive definite. By the additivity of inertia
-    over Schur complements, a 2 x 2 matrix answers that.
+    Bisection asks whether the matrix less t I is positive definite. Put w = 1 / (d - t), and write
+    u = u0 + v, for the entry u0 at the least d. By the additivity of inertia over Schur complements,
+    for t below the second least d the answer is yes if and only if
+
+        (1 + v.w)^2 / sum(w) + 2 u0 > (v^2).w,     and either t < min(d) or sum(w) < 0.
+
+    v is zero where w has its pole, so nothing cancels as t comes near the least d.
     """
     if len(d) == 1:
         return float(d[0] + 2 * u[0])
     first, second = np.partition(d, 1)[:2]
-    low, high = first + u.sum() - np.sqrt(len(d)) * np.linalg.norm(u), min(second, (d + 2 * u).min())
+    u0 = u[d.argmin()]
+    v = u - u0
+
+    def is_definite(t: float) -> bool:
+        w = 1 / (d - t)
+        total = w.sum()
+        if t > first and total >= 0:
+            return False
+        return bool((1 + v @ w) ** 2 / total + 2 * u0 > v**2 @ w)
+
+    low = first + u.sum() - np.sqrt(len(d)) * np.linalg.norm(u)  # Weyl's inequality
+    high = min(second, (d + 2 * u).min())  # interlacing, and the least diagonal entry
     for _ in range(200):
         if high - low <= 1e-13 * abs(low):
             break
         t = (low + high) / 2
-        t = np.nextafter(t, low) if t == first else t
-        w = 1 / (d - t)
-        uw = u * w
-        det = (uw @ u) * w.sum() - (1 + uw.sum()) ** 2
-        definite = det < 0 if t < first else det > 0 and w.sum() < 0
-        low, high = (t, high) if definite else (low, t)
+        if t == first:
+            t = (low + t) / 2
+        if is_definite(t):
+            low = t
+        else:
+            high = t
     return float(min(low, high))

@@ -8,18 +8,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aggnash._networks import require_fixed, require_undirected
-from aggnash_core import Array, Game, Network, SmoothTracking, State, Trajectory, _by_row, _positive
+from aggnash_core import (
+    Array,
+    Game,
+    Network,
+    SmoothTracking,
+    State,
+    Trajectory,
+    _by_row,
+    _clock,
+    _indices,
+    _positive,
+    _timed,
+)
 
 
 def reset_players(game: Game, run: Trajectory, players: ArrayLike) -> State:
     """Return the run's last state as it is once these players have rebooted, for `simulate`'s `state0`.
 
-    They keep their decisions, and everything else goes back to its starting value.
+    `players` lists indices, or is a boolean mask. They keep their decisions, and everything else
+    goes back to its starting value.
     """
-    if not np.isin(players, np.arange(game.n_players)).all():
-        raise ValueError(f"players must be indices from 0 to {game.n_players - 1}")
-    lost, fresh = np.isin(np.arange(game.n_players), players), run.method.start(game, run.state[0])
-    return tuple(np.where(_by_row(lost, old), new, old) for old, new in zip(run.state, fresh, strict=True))
+    lost = np.isin(np.arange(game.n_players), _indices(players, game.n_players))
+    fresh = run.method.start(game, run.state[0])
+    parts = (np.where(_by_row(lost, old), new, old) for old, new in zip(run.state, fresh, strict=True))
+    return _timed(parts, _clock(run.state))
 
 
 @dataclass(frozen=True)

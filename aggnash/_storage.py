@@ -16,7 +16,7 @@ from aggnash._equilibrium import Equilibrium
 from aggnash._local import rows
 from aggnash._version import __version__
 from aggnash._writing import PathLike, atomic, write_csv
-from aggnash_core import Method, Trajectory, _memory
+from aggnash_core import Method, Trajectory, _clock, _memory, _timed
 
 _FORMAT = 1
 
@@ -75,11 +75,28 @@ def _describe(value: Any, arrays: dict[str, Any]) -> Any:
         return {"dict": {key: _describe(item, arrays) for key, item in value.items()}}
     if _known().get(type(value).__name__) is type(value):
         fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        _move_into_info(value, fields)
         return {"class": type(value).__name__, "fields": _describe(fields, arrays)}
     if isinstance(value, Method):
         plain = {k: v if isinstance(v, float | int | np.ndarray) else repr(v) for k, v in vars(value).items()}
         return _describe(StoredMethod(type(value).__name__, plain), arrays)
     raise ValueError(f"{value!r} cannot be saved: use numbers, text, arrays, lists, and dicts with text keys")
+
+
+def _move_into_info(value: Any, fields: dict[str, Any]) -> None:
+    """Format 1 fixes each class's fields, and leaves `info` open. So other facts travel in there."""
+    if isinstance(value, Trajectory):
+        fields["info"] = value.info | {"clock": _clock(value.state)}
+
+
+def _take_from_info(value: Any) -> Any:
+    """Undo `_move_into_info`."""
+    if isinstance(value, Trajectory):
+        # A file without a clock tells the time of its state only if the run recorded its own end.
+        recorded_its_end = len(value.t) and value.t[-1] == value.info.get("t_final")
+        clock = value.info.pop("clock", value.t[-1] if recorded_its_end else 0)
+        return dataclasses.replace(value, state=_timed(value.state, clock))
+    return value
 
 
 def load(path: PathLike) -> Any:
@@ -108,7 +125,7 @@ def _restore(value: Any, arrays: Any) -> Any:
         case {"dict": items}:
             return {key: _restore(item, arrays) for key, item in items.items()}
         case {"class": name, "fields": fields}:
-            return _known()[name](**_restore(fields, arrays))
+            return _take_from_info(_known()[name](**_restore(fields, arrays)))
     return value
 
 

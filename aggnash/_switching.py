@@ -12,21 +12,24 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from aggnash._networks import adjacency
-from aggnash_core import Network, _count, _positive
+from aggnash_core import _SAME_TIME, Array, Network, _count, _positive
 
 _MOST_PIECES = 1_000_000
+_MOST_DRAWS = 1_000_000  # random numbers held at once
 
 
-def _ends(dwell: Sequence[float], t_final: float) -> Iterator[float]:
-    if t_final / np.mean(dwell) > _MOST_PIECES:
+def _ends(dwell: Sequence[float], start: float, t_final: float) -> Iterator[tuple[int, float]]:
+    """Yield the number and the end time of each piece that ends after `start`, up to `t_final`."""
+    if (t_final - start) / np.mean(dwell) > _MOST_PIECES:
         raise ValueError(f"the graph would switch over {_MOST_PIECES} times: raise dwell, or shorten t_final")
     within = np.cumsum(dwell)
-    for cycle in itertools.count():
-        for end in cycle * within[-1] + within:
-            if end >= t_final * (1 - 1e-12):
-                yield t_final
+    for cycle in itertools.count(max(int(start / within[-1]) - 1, 0)):
+        for number, end in enumerate(cycle * within[-1] + within, cycle * len(dwell)):
+            if end >= t_final * (1 - _SAME_TIME):
+                yield number, t_final
                 return
-            yield float(end)
+            if end > start * (1 + _SAME_TIME):
+                yield number, float(end)
 
 
 class Schedule(Network):
@@ -43,9 +46,12 @@ class Schedule(Network):
         if not graphs or np.shape(dwell) not in ((), (len(graphs),)):
             raise ValueError("give a list of graphs, and one dwell time or one for each")
         self._dwell = [_positive("dwell", time) for time in np.broadcast_to(dwell, len(graphs))]
-        if all(isinstance(graph, nx.Graph) for graph in graphs):  # a graph may leave out its idle nodes
-            everyone = list(dict.fromkeys(itertools.chain(*graphs)))
-            graphs = [nx.compose(nx.empty_graph(everyone, type(graph)), graph) for graph in graphs]
+        # A networkx graph may leave out its idle nodes, or list its nodes in an order of its own.
+        everyone = list(dict.fromkeys(itertools.chain(*(g for g in graphs if isinstance(g, nx.Graph)))))
+        graphs = [
+            nx.compose(nx.empty_graph(everyone, type(graph)), graph) if isinstance(graph, nx.Graph) else graph
+            for graph in graphs
+        ]
         self._networks = [Network(graph, names) for graph in graphs]
         if len(sizes := {network.size for network in self._networks}) > 1:
             raise ValueError(f"the graphs must have the same nodes, but their sizes are {sorted(sizes)}")
@@ -57,7 +63,18 @@ class Schedule(Network):
             network.max_degree = self.max_degree
 
     def pieces(self, t_final: float) -> Iterator[tuple[float, Network]]:
-        return zip(_ends(self._dwell, t_final), itertools.cycle(self._networks))
+        return self._pieces_between(0, t_final)
+
+    def _pieces_between(self, start: float, end: float) -> Iterator[tuple[float, Network]]:
+        for number, stop in _ends(self._dwell, start, end):
+            yield stop, self._networks[number % len(self._networks)]
+
+    def _changes(self) -> bool:
+        return len(self._networks) > 1
+
+    def _one_way(self) -> Array:
+        """Look at each graph: two one-way links that take turns are no two-way link."""
+        return np.any([network._one_way() for network in self._networks], axis=0)
 
     def __repr__(self) -> str:
         return f"Schedule({len(self._networks)} graphs on {self.size} nodes, period {sum(self._dwell):g})"
@@ -92,13 +109,27 @@ class LinkFailures(Network):
             self.imbalance = np.ones(self.size)
 
     def pieces(self, t_final: float) -> Iterator[tuple[float, Network]]:
-        rng = np.random.RandomState(self._seed)
-        for end in _ends([self._dwell], t_final):
+        return self._pieces_between(0, t_final)
+
+    def _pieces_between(self, start: float, end: float) -> Iterator[tuple[float, Network]]:
+        rng = None
+        for number, stop in _ends([self._dwell], start, end):
+            rng = rng or self._stream_at(number)
             up = self._links.copy()
             up.data *= rng.random_sample(up.nnz) >= self._probability
             network = Network(up + up.T if self._both_ways else up)
             network.nodes, network.max_degree = self.nodes, self.max_degree
-            yield end, network
+            yield stop, network
+
+    def _changes(self) -> bool:
+        return self._probability > 0
+
+    def _stream_at(self, number: int) -> np.random.RandomState:
+        """Return the random stream as it stands once the pieces before this one have been drawn."""
+        rng = np.random.RandomState(self._seed)
+        for left in range(number * self._links.nnz, 0, -_MOST_DRAWS):
+            rng.random_sample(min(left, _MOST_DRAWS))
+        return rng
 
     def __repr__(self) -> str:
         return (

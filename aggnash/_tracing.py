@@ -73,6 +73,8 @@ class Traced(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
         if ufunc not in _SAFE or not all(isinstance(out, Traced) for out in kwargs.get("out", ())):
             return NotImplemented
+        if "out" in kwargs and kwargs["out"][0].ndim == 0:
+            del kwargs["out"]  # on a NumPy scalar, `a *= k` makes a new number and leaves its aliases alone
         return _apply(_SAFE[ufunc] if method == "__call__" else getattr(_SAFE[ufunc], method), args, kwargs)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
@@ -101,6 +103,9 @@ class Traced(NDArrayOperatorsMixin):
         ):
             return lambda *args, **kwargs: _apply(getattr(self.z, name), args, kwargs)
         raise AttributeError(name)
+
+    def __copy__(self) -> Traced:
+        return Traced(self.z.copy())
 
     def __getitem__(self, index: Any) -> Traced:
         return Traced(self.z[index])

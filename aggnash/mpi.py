@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import re
 import sys
 import time
 import traceback
@@ -13,11 +14,26 @@ from typing import Any
 import numpy as np
 
 from aggnash._checkpoints import Checkpoints
+from aggnash._discrete import DiscreteTracking
 from aggnash._local import size
 from aggnash._partition import MPI, Partition
+from aggnash._quadratic import is_quadratic, quadratic_game
 from aggnash._runge_kutta import RungeKutta
 from aggnash._writing import PathLike
-from aggnash_core import Game, Method, Trajectory, _count, _positive, simulate
+from aggnash_core import (
+    Box,
+    Constants,
+    Game,
+    Method,
+    SignTracking,
+    System,
+    Trajectory,
+    _count,
+    _network,
+    _positive,
+    _timed,
+    simulate,
+)
 
 __all__ = ["run"]
 
@@ -43,20 +59,28 @@ def run(
     `tol`, and writes to the `checkpoint` folder, from which the same call resumes. An error on any
     rank is printed and ends the whole job.
     """
-    comm = comm or MPI.COMM_WORLD
+    if comm is not None and comm == MPI.COMM_NULL:
+        raise ValueError("this rank is not in the communicator: call run only on its members")
+    # Messages on a duplicate never meet those that the caller sends on its own communicator.
+    comm = (MPI.COMM_WORLD if comm is None else comm).Dup()
     try:
         starts = _starts(_count("n_players", n_players, comm.size), comm.size, sizes)
-        game, hears, *x0 = build(rows := range(*starts[comm.rank : comm.rank + 2]))
+        block, hears, *x0 = build(rows := range(*starts[comm.rank : comm.rank + 2]))
         if method.discrete != (step is None):
             raise ValueError("give a step for a continuous method, and none for a discrete one")
-        game, network = _as_part(game, n_players), Partition(comm, starts, hears)
+        if isinstance(method, SignTracking):
+            raise ValueError("SignTracking does not run under MPI: use simulate, or SmoothTracking")
+        game = _as_part(block, n_players)
+        network = Partition(comm, starts, hears, game.names)
+        method.check(game, _network(network, game))
+        if isinstance(method, DiscreteTracking) and method.step is None:
+            game.constants = _constants_of_all(comm, block, game)
         state = method.start(game, game._start(x0[0] if x0 else None))
         store = None
         if checkpoint is not None:
-            probe = game.strategies.project(np.cos(np.arange(state[0].size)).reshape(game.shape))
-            marks = state[0], probe, game.pseudo_gradient(probe), network.laplacian @ np.cos(rows)
             setup = repr((method, step, every, starts.tolist(), game.shape))
-            store = Checkpoints(comm, checkpoint, setup, [_mark(part) for part in marks])
+            setup = re.sub(r" at 0x[0-9a-fA-F]+", "", setup)  # an object's address differs in each process
+            store = Checkpoints(comm, checkpoint, setup, System(game, network, method, state), state, rows)
         result = _stages(
             comm,
             game,
@@ -78,6 +102,8 @@ def run(
         time.sleep(0.3)  # for the launcher to pass the message on
         comm.Abort(1)
         raise
+    finally:
+        comm.Free()
 
 
 def _starts(n_players: int, ranks: int, sizes: Sequence[int] | None) -> Any:
@@ -94,15 +120,34 @@ def _as_part(game: Game, n_players: int) -> Game:
         raise ValueError("shared constraints do not run under MPI: use solve")
     part = copy.copy(game)
     part.constants = None  # those of a block would differ from rank to rank
-    if among := getattr(game, "_gradient_among", None):
-        part.gradient = among(n_players)
+    among = getattr(game, "_gradient_among", None)
+    if among is None or game.n_players == n_players:
+        return part
+    if game._replaced("gradient", "contribution"):
+        raise ValueError(
+            "this block's gradient was replaced, so its players' own effect over all N is unknown: "
+            "build the block with Game(gradient, strategies), and write that gradient with the true N"
+        )
+    vars(part)["gradient"] = among(n_players)  # the library's own function, which needs no copies
     return part
 
 
-def _mark(array: Any) -> float:
-    """Return a number that all but surely changes if the array does."""
-    flat = np.nan_to_num(array).ravel()
-    return float(abs(flat + 0.3 * abs(flat)) @ (2 + np.sin(np.arange(flat.size))))
+def _constants_of_all(comm: Any, block: Game, part: Game) -> Constants | None:
+    """Return the constants of the whole game, from which `DiscreteTracking` takes its default step."""
+    if comm.size == 1:
+        return block.constants
+    if not comm.allreduce(is_quadratic(block), MPI.LAND):
+        given = comm.allgather(block.constants)
+        return max(given, key=lambda constants: constants.kappa) if all(given) else None
+    # G = slope x + b + c eta. At a huge power of two, b drops out and the division is exact.
+    huge, zero = np.full(part.shape, 2.0**400), np.zeros(part.shape)
+    probes = comm.gather((part.gradient(huge, zero), part.gradient(zero, huge)))
+    constants = None
+    if comm.rank == 0:
+        slope, c = (np.concatenate(blocks) / 2.0**400 for blocks in zip(*probes, strict=True))
+        whole = quadratic_game((slope - c / len(c)) / 2, 0, c, Box(np.zeros(c.shape), 1))
+        constants = whole.constants
+    return comm.bcast(constants)
 
 
 def _stages(
@@ -131,7 +176,7 @@ def _stages(
             method,
             end - t,
             t_eval=times,
-            state0=state,
+            state0=_timed(state, t),
             integrator=RungeKutta(h) if step else None,
         )
         speed = max(size(np.diff(stage.x, axis=0)), size(np.diff(stage.eta, axis=0))) / (times[1] - times[0])
