@@ -22,6 +22,7 @@ from aggnash._graph_files import read_graph
 from aggnash._paper import paper_game, paper_graph, paper_start
 from aggnash._player_files import read_players
 from aggnash._plots import plot_errors, plot_graph, plot_trajectories
+from aggnash._polyhedron import Polyhedron
 from aggnash._primal_dual import PrimalDual
 from aggnash._quadratic import quadratic_game
 from aggnash._rates import asymptotic_rate, measured_rate
@@ -29,7 +30,7 @@ from aggnash._ratio import RatioTracking
 from aggnash._recovery import PITracking, reset_players
 from aggnash._runge_kutta import RungeKutta
 from aggnash._sampling import estimate_constants
-from aggnash._sets import Ball, Budget, Polyhedron, Projection, Simplex
+from aggnash._sets import Ball, Budget, Projection, Simplex
 from aggnash._storage import export_csv, load, save
 from aggnash._switching import LinkFailures, Schedule
 from aggnash._tuning import tune

@@ -72,6 +72,8 @@ class Shared:
         self.weight = abs(A).sum(axis=1)  # a row's excess over this is in the units of x
         self.weight[self.weight == 0] = 1
         entries, n = A.tocoo(), A.shape[1] // shape[0]
+        self._least = self.weight.copy()
+        np.minimum.at(self._least, entries.row, np.where(entries.data == 0, np.inf, abs(entries.data)))
         where = (entries.col.astype(np.int64) // n * len(b) + entries.row, entries.col)
         self._by_player = sp.csr_array((entries.data, where), shape=(shape[0] * len(b), A.shape[1]))
         self._transposed = sp.csr_array(self._by_player.T)
@@ -82,7 +84,19 @@ class Shared:
 
     def shares(self, x: Array) -> Array:
         """Return each player's A_i x_i - b / N, with shape (N, rows)."""
-        return (self._by_player @ x.ravel()).reshape(len(x), -1) - self.b / len(x)
+        return self.effects(x) - self.b / len(x)
+
+    def effects(self, move: Array) -> Array:
+        """Return each player's A_i move_i, with shape (N, rows)."""
+        return (self._by_player @ move.ravel()).reshape(len(move), -1)
+
+    def terms(self, x: Array, floor: float = 0.0) -> Array:
+        """Return the size of the terms that each row adds up at x, against which its excess is judged.
+
+        A huge coefficient on an entry at zero adds nothing. Where all entries are zero, the one with
+        the least coefficient counts as `floor`.
+        """
+        return abs(self.A) @ abs(x.ravel()) + abs(self.b) + floor * self._least
 
     def charges(self, prices: Array) -> Array:
         """Return each player's A_i^T prices_i. One row of prices serves for all."""
@@ -94,9 +108,10 @@ class Shared:
         """Return the prices with no negative one on an inequality."""
         return np.where(self.one_sided, np.maximum(prices, 0), prices)
 
-    def blocks(self) -> Array:
-        """Return the dense A_i, with shape (N, rows, n)."""
-        return self.A.toarray().reshape(len(self.b), self._shape[0], -1).swapaxes(0, 1)
+    def blocks(self, A: sp.csr_array | None = None) -> Array:
+        """Return the dense A_i, or those of another matrix of A's shape, with shape (N, rows, n)."""
+        dense = (self.A if A is None else A).toarray()
+        return dense.reshape(len(self.b), self._shape[0], -1).swapaxes(0, 1)
 
     def __repr__(self) -> str:
         return f"shared rows: {self.one_sided.sum()} inequality, {(~self.one_sided).sum()} equality"
@@ -114,13 +129,32 @@ def _require_feasible(game: Game) -> None:
     for _ in range(5000):  # if this does not settle it, the solvers will
         violation = shared.admissible(shared.excess(ahead)) / lengths
         x, before = project(ahead - step * shared.charges(violation / lengths)), x
-        broken = abs(shared.admissible(shared.excess(x))) > 1e-11 * (abs(shared.b) + shared.weight * size(x))
+        broken = abs(shared.admissible(shared.excess(x))) > 1e-11 * shared.terms(x, size(x))
         if not broken.any():
             return
         if np.linalg.norm(x - ahead) <= 1e-8 * step * np.linalg.norm(violation):
+            if not _proves_infeasible(game, x, violation / lengths):
+                return
             raise ValueError(
                 f"the shared constraints are infeasible: within the players' sets, rows {_who(broken)} are "
                 f"missed by {size(violation * lengths):.3g} at best. Relax them, or widen the sets"
             )
         momentum = 0 if np.vdot(ahead - x, x - before) > 0 else momentum + 1
         ahead = x + momentum / (momentum + 3) * (x - before)
+
+
+def _proves_infeasible(game: Game, x: Array, weights: Array) -> bool:
+    """Try Farkas's certificate: the weighted sum of the rows is missed wherever the players go.
+
+    A huge coefficient in a row makes the others look like none, and stalls the search short of it.
+    """
+    shared = game.shared
+    slope = shared.charges(weights)
+    cancelled = abs(slope) <= 1e-6 * (abs(shared.A).T @ abs(weights)).reshape(x.shape)
+    slope = np.where(cancelled, 0, slope)
+    missed = weights @ shared.excess(x)
+    if not slope.any():
+        return True
+    length = missed / abs(slope[slope != 0]).min() ** 2  # at which the weakest entry alone would make it up
+    there = game.strategies.project(x - length * slope)
+    return bool(np.vdot(slope, x - there) < missed / 2)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,15 +11,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._local import neighbour, regular_start, rows
+from aggnash._local import neighbour, per_player, regular_start, size
 from aggnash._slopes import slopes
-from aggnash_core import Array, Box, Constants, Game, _by_row, _who
+from aggnash._tracing import Traced
+from aggnash_core import Array, Box, Constants, Game, _by_row, _OnCopies, _who
 
 
 def own_cost(cost: Any, phi: Any, x: Array, eta: Array, n_players: float) -> Callable[[Any], Any]:
     """Return the cost of moving from x to v alone, which moves the aggregate away from eta as well."""
-    phi = (lambda v: v) if phi in (None, np.asarray) else phi
-    return lambda v: cost(v, eta + (phi(v) - phi(x)) / n_players)
+    phi = (lambda v: v) if phi in (None, np.asarray) else _OnCopies(phi)
+    return lambda v: cost(copy.copy(v), eta + (phi(v) - phi(x)) / n_players)
 
 
 def game_from_cost(
@@ -37,8 +40,9 @@ def game_from_cost(
     def among(n_players: int) -> Callable[[Array, Array], Array]:
         return lambda x, eta: slopes(own_cost(cost, contribution, x, eta, n_players), x, strategies)
 
-    def plain(x: Array, sigma: Array) -> Array:
-        found = np.asarray(cost(x, sigma))
+    def plain(x: Array, sigma: Array) -> Any:
+        found = cost(x, sigma)
+        found = found if isinstance(found, Traced) else np.asarray(found)
         if found.shape != (len(x),):
             raise ValueError(f"cost must return one number a player, shape ({len(x)},), not {found.shape}")
         return found
@@ -48,7 +52,7 @@ def game_from_cost(
         gradient, strategies, contribution=contribution, constants=constants, cost=plain, names=names
     )
     game._gradient_among = among  # for a block of a larger game
-    _try_cost(game, plain)
+    _try_cost(game, game.cost)
     return game
 
 
@@ -68,25 +72,32 @@ def check_gradient(game: Game, *, x0: ArrayLike | None = None, samples: int = 10
     """
     if game.cost is None:
         raise ValueError("the game has no cost to check against: build it with Game(..., cost=cost)")
-    x, errors = regular_start(game, x0), []
+    x = regular_start(game, x0)
+    points = []
     for seed in range(samples):
         here = neighbour(game, x, seed, 0.3)
         eta = game.contribution(neighbour(game, here, samples + seed, 0.3))
         eta = (eta + 3 * eta.mean(axis=0)) / 4
         true = slopes(own_cost(game.cost, game.contribution, here, eta, len(x)), here, game.strategies)
-        if not np.isfinite(true).all():
-            continue
-        given, scale = game.gradient(here, eta), abs(rows(true)).max(axis=1, keepdims=True)
-        errors.append(abs(rows(given - true)) / (scale + 1e-3 * scale.max() + 1e-300))
-        if (wrong := ~(errors[-1] <= 1e-6)).any():
+        if np.isfinite(true).all():
+            points.append((here, eta, true))
+    if not points:
+        raise ValueError("the cost is not finite at any sampled point: give an x0 inside its domain")
+    # A slope near zero borrows its scale from the player's other samples, never from other players.
+    steepest = np.max([per_player(abs(true)) for _, _, true in points], axis=0)
+    steepest = np.where(steepest > 0, steepest, size(steepest) or 1)
+    worst = 0.0
+    for here, eta, true in points:
+        given = game.gradient(here, eta)
+        errors = abs(given - true) / (per_player(abs(true)) + 1e-3 * steepest)
+        if (wrong := ~(errors <= 1e-6)).any():
             partial = slopes(own_cost(game.cost, game.contribution, here, eta, 1e300), here, game.strategies)
-            forgot = np.allclose(given, partial, rtol=1e-7, atol=1e-9 * scale.max())
+            forgot = np.allclose(given, partial, rtol=1e-7, atol=1e-9 * steepest)
             mend = "add each player's own effect on the aggregate, over N" if forgot else "derive it again"
             who = _who(wrong, game.names)
-            raise ValueError(f"the gradient is off by {errors[-1].max():.1e} for players {who}: {mend}")
-    if not errors:
-        raise ValueError("the cost is not finite at any sampled point: give an x0 inside its domain")
-    return float(np.max(errors))
+            raise ValueError(f"the gradient is off by {errors.max():.1e} for players {who}: {mend}")
+        worst = max(worst, float(errors.max()))
+    return worst
 
 
 @dataclass(frozen=True)
@@ -178,6 +189,16 @@ class PlayersGame(Game):
         if (wrong := np.array([cost.size != 1 for cost in costs])).any():
             raise ValueError(f"the cost must be a single number for players {_who(wrong, self.names)}")
         return np.concatenate(costs)
+
+    def _own_costs(self, v: Array, others: Array) -> Array:
+        """Return each player's cost at v, given the others' part of the aggregate, or NaN where it raises."""
+        costs = np.full(len(v), np.nan)
+        for i, (player, mine, rest) in enumerate(self._seen(v, others)):
+            with contextlib.suppress(Exception):
+                phi = player.contribution(mine.copy()) if player.contribution else mine
+                sigma = rest + np.reshape(phi, np.shape(rest)) / len(v)
+                costs[i] = float(np.asarray(player.cost(mine.copy(), sigma)).item())
+        return costs
 
     def _gradient_among(self, n_players: int) -> Callable[[Array, Array], Array]:
         """Return the gradient that these players have as a block of a larger game."""

@@ -13,8 +13,11 @@ from numpy.typing import ArrayLike
 from aggnash._compiled import Compiled, pays
 from aggnash._equilibrium import Equilibrium
 from aggnash._gains import Gains
-from aggnash._local import Linearization, Yardstick, regular_start, size
+from aggnash._local import Linearization, regular_start, size
 from aggnash._networks import require_fixed
+from aggnash._outlook import Outlook
+from aggnash._residual import Reading, Yardstick, is_beside_a_pole
+from aggnash._settling import Stalled, settle
 from aggnash_core import (
     Adaptive,
     Array,
@@ -31,6 +34,8 @@ from aggnash_core import (
 )
 
 _CAUTIONS = (1, 10, 100, 1000)  # of the attempts with estimated gains
+_ROUGH_AGREEMENT = 12  # e-folds of the disagreement, before the players start to move
+_CLOSE_AGREEMENT = 24  # before they look for best replies
 _FIRST_SPAN = 4.0  # gains are scaled so that a well conditioned game moves at a rate near 1
 
 
@@ -53,7 +58,9 @@ class Solution(Equilibrium):
         return "\n  ".join((super().__repr__(), *self.choices))
 
 
-def solve(game: Game, graph: Any, *, x0: ArrayLike | None = None, tol: float = 1e-10) -> Solution:
+def solve(
+    game: Game, graph: Any, *, x0: ArrayLike | None = None, tol: float = 1e-10, check: bool = True
+) -> Solution:
     """Run the distributed dynamics until the residual and the disagreement are below `tol`.
 
     It takes `SmoothTracking`, or `RatioTracking` on an unbalanced graph, or `PrimalDual` for shared
@@ -61,12 +68,15 @@ def solve(game: Game, graph: Any, *, x0: ArrayLike | None = None, tol: float = 1
     game's slopes as the run goes, and back off on trouble. Only this choice and the stopping test
     look at all players; the answer is the end of the run. Failure raises `SimulationError`, with
     its likely cause.
+
+    If the game has a cost, each player then searches for a better decision, from its own estimates, as
+    `deviation_gains` does. If one finds any, the run goes on from there. `check=False` leaves that out.
     """
     network = require_fixed(_network(graph, game), "solve")
     search = _Search(game, network, regular_start(game, x0), _positive("tol", tol))
     try:
         with np.errstate(all="ignore"):
-            return search.run()
+            return search.run(check)
     except (RuntimeError, KeyboardInterrupt) as error:
         failure: Any = SimulationError(str(error)) if isinstance(error, RuntimeError) else KeyboardInterrupt()
         failure.trajectory = search.trajectory()
@@ -81,18 +91,68 @@ class _Search:
     def __init__(self, game: Game, network: Any, x0: Array, tol: float) -> None:
         self.game, self.network, self.tol, self.gains = game, network, tol, Gains(game, network)
         with np.errstate(all="ignore"):
-            self.best = self.near = Linearization(game, x0)
-            self.yardstick, self.least = Yardstick(self.near, tol), np.inf
+            self._begin_at(x0)
             self.method: Any = self.gains.estimated(self.near, 1)
+        self.state: State = ()  # at the last point that the players converged to
+        self.disagreement = np.inf
+        self.certified = False
+        self.trusts_constants = True
         self.stages: list[Trajectory] = []
         self.choices: list[str] = []
         self.clock, self.bar = 0.0, _Bar()
         self.patience = 1000 if x0.size <= 300 else 30_000  # steps in which the error must halve
         self.steps_left = self.patience
 
-    def run(self) -> Solution:
-        certified = self.gains.certified()
-        for caution in (0, *_CAUTIONS) if certified else _CAUTIONS:
+    def _begin_at(self, x: Array) -> None:
+        self.start = x
+        self.failed: dict[int, BaseException] = {}  # why each caution has failed from this start
+        self.best = self.near = Linearization(self.game, x)
+        self.yardstick = Yardstick(self.near, self.tol)
+        self.reading = self.yardstick.measure(self.near)
+        self.least = np.inf
+
+    def run(self, check: bool) -> Solution:
+        found = settle(self, self.start, check)
+        return Solution(
+            found.near.x,
+            found.residual,
+            found.near.prices,
+            {"tol": self.tol, "names": self.game.names},
+            found.deviation_gain,
+            disagreement=self.disagreement,
+            method=self.method,
+            certified=self.certified,
+            choices=tuple(self.choices),
+            trajectory=self.trajectory(),
+        )
+
+    def note(self, event: str) -> None:
+        self.choices.append(event)
+        self.trusts_constants = False  # their proof is of a run without jumps
+
+    def outlook(self, x: Array | None = None) -> Outlook:
+        """Return what each player makes of its own estimates. At a new x, the players first average them."""
+        game = self.game
+        state = self.state
+        if x is not None:
+            self.method = self.gains.estimated(Linearization(game, x), 1)
+            self.steps_left = 10 * self.patience
+            state = self._agree(self.method.start(game, x), _CLOSE_AGREEMENT)
+        x = state[0] if x is None else x
+        others = self.method.estimates(game, state) - game.contribution(x) / len(x)
+        if game.shared is None:
+            return Outlook(game, x, others, np.zeros((len(x), 0)), np.zeros((len(x), 0)))
+        return Outlook(
+            game, x, others, self.method.multipliers(game, state), self.method._excess(game, state)
+        )
+
+    def converge(self, x: Array, patient: bool) -> tuple[Linearization, Reading]:
+        if x is not self.start:
+            self._begin_at(x)
+        certified = self.gains.certified() if self.trusts_constants else None
+        ladder = [0, *_CAUTIONS] if certified else list(_CAUTIONS)
+        untried = [caution for caution in ladder if caution not in self.failed]
+        for caution in untried if patient else untried[:1]:
             if certified and not caution:
                 self.method = certified[0]
                 self.choices.append(f"certified gains, with a rate of at least {certified[1]:.3g}")
@@ -101,21 +161,18 @@ class _Search:
                 care = f", with caution {caution}" if caution > 1 else ""
                 self.choices.append(f"estimated gains, not certified{care}")
             try:
-                residual, disagreement = self._attempt(caution)
+                self.state = self._attempt(caution)
             except SimulationError as error:
                 self.choices[-1] += f": given up at t = {self.clock:.3g}"
-                trouble = error.__cause__ or error
+                self.failed[caution] = error.__cause__ or error
                 continue
-            self.near.require_minima()
             self.choices.append(f"reached at t = {self.clock:.3g}, by {_brief(self.method)}")
-            return Solution(
-                self.near.x, residual, self.near.prices, {"tol": self.tol, "names": self.game.names},
-                disagreement=disagreement, method=self.method, certified=not caution,
-                choices=tuple(self.choices), trajectory=self.trajectory(),
-            )  # fmt: skip
-        raise RuntimeError(f"no convergence: {self._cause()}. In the last attempt, {trouble}")
+            self.certified = not caution
+            return self.near, self.reading
+        trouble = self.failed[max(self.failed)]
+        raise Stalled(f"no convergence: {self._cause()}. In the last attempt, {trouble}")
 
-    def _attempt(self, caution: float) -> tuple[float, float]:
+    def _attempt(self, caution: float) -> State:
         """Run from the best point so far, until converged or in trouble."""
         self.near, self.steps_left, granted = self.best, self.patience, self.patience
         state = self.method.start(self.game, self.near.x)
@@ -124,12 +181,13 @@ class _Search:
         for _ in range(300):
             before, old = self.near.x, error
             state = self._stage(self.game, self.method, state, span, max(error, ahead))
-            residual, disagreement, scale = self._measure(state)
-            error, moved = max(residual, disagreement), size(self.near.x - before) / scale
+            error = self._measure(state)
+            moved = size((self.near.x - before) / self.reading.sizes)
             # In an ill-conditioned game a small residual is not yet a small distance, so x must settle too.
             ahead = moved * error / max(abs(old - error), 1e-4 * error, 1e-300)
-            if error <= self.tol and (ahead <= 100 * self.tol or (error < 1e-14 and moved**2 <= self.tol)):
-                return residual, disagreement
+            has_settled = ahead <= 100 * self.tol or (error < 1e-14 and moved**2 <= self.tol)
+            if error <= self.tol and has_settled and not is_beside_a_pole(self.near, self.reading, self.tol):
+                return state
             if error < mark / 2:
                 mark, self.steps_left = error, max(self.patience, 5 * (granted - self.steps_left))
                 granted = self.steps_left
@@ -141,16 +199,17 @@ class _Search:
                 break
         raise SimulationError("the error stopped falling")
 
-    def _agree(self, state: State) -> State:
+    def _agree(self, state: State, e_folds: float = _ROUGH_AGREEMENT) -> State:
         """Average with the decisions held, so that no cost is asked about an aggregate far from the truth."""
         held = copy.copy(self.game)
         held.gradient = lambda x, eta: np.zeros(x.shape)
         still = dataclasses.replace(self.method, alpha=1e-12 * self.method.alpha)  # against prices too
-        return self._stage(held, still, state, 12 / (self.method.beta * self.gains.connectivity), 1)
+        return self._stage(held, still, state, e_folds / (self.method.beta * self.gains.connectivity), 1)
 
     def _stage(self, game: Game, method: Any, state: State, span: float, error: float) -> State:
         rtol = float(np.clip(1e-3 * error, 1e-12, 1e-4))
         unit = min(max(size(part), self.yardstick.floor) for part in (state[0], game.contribution(state[0])))
+        unit = min(unit, self.reading.sizes.min())
         compiled = game is self.game and pays(game, self.network, method, span)
         integrator = (Compiled if compiled else Adaptive)(rtol, 0.1 * rtol * unit)
         done = np.clip(np.log(max(error, 1e-99)) / np.log(min(self.tol, 0.1)), 0, 1)
@@ -180,22 +239,24 @@ class _Search:
             self.stages.append(dataclasses.replace(run, t=self.clock + run.t))
             self.clock += run.t[-1]
 
-    def _measure(self, state: State) -> tuple[float, float, float]:
-        """Linearize at the state, and return its residual, its disagreement and the size of x."""
+    def _measure(self, state: State) -> float:
+        """Linearize at the state, and return the larger of its residual and its disagreement."""
         shared = self.game.shared
         prices = np.zeros((1, 0)) if shared is None else self.method.multipliers(self.game, state)
         self.near = Linearization(self.game, state[0], self.yardstick.floor, prices.mean(axis=0))
-        phi, (residual, scale) = self.game.contribution(state[0]), self.yardstick.measure(self.near)
+        self.reading = self.yardstick.measure(self.near)
+        phi = self.near.contributions
         unit = max(size(phi), self.yardstick.floor * size(self.near.phi)) or 1
-        disagreement = size(self.method.estimates(self.game, state) - phi.mean(axis=0)) / unit
+        self.disagreement = size(self.method.estimates(self.game, state) - phi.mean(axis=0)) / unit
         if shared is not None:
-            spread = (prices - self.near.prices) / self.near.price_steps / shared.weight
-            disagreement = max(disagreement, size(spread) / scale)
-        if not np.isfinite(residual + disagreement):
+            spread = (prices - self.near.prices) / self.near.price_steps / self.reading.row_sizes
+            self.disagreement = max(self.disagreement, size(spread))
+        if not np.isfinite(self.reading.residual + self.disagreement):
             raise SimulationError("the decisions ran away, or left the domain of the costs")
-        if max(residual, disagreement) < self.least:
-            self.best, self.least = self.near, max(residual, disagreement)
-        return residual, disagreement, scale
+        error = max(self.reading.residual, self.disagreement)
+        if error < self.least:
+            self.best, self.least = self.near, error
+        return error
 
     def _cause(self) -> str:
         if self.least < 1e-7:

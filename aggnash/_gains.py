@@ -48,13 +48,13 @@ class Gains:
         alpha: Any = rows(near.steps).min(axis=1) / np.sqrt(caution)
         if alpha.max() < 10 * alpha.min():
             alpha = float(alpha.min())
-        push = np.max(alpha * _norms(near.in_eta)) * _norms(near.phi).max()
+        push = np.max(alpha * _norms(near.in_eta) * _norms(near.phi))
         faintest = max(state[2].min(), 1e-12) if state[2:] else 1.0  # a small ratio weight magnifies the push
         if self.game.shared is None:
             beta = caution * (1 + push / faintest) / self.connectivity
             return (SmoothTracking if self.balanced else RatioTracking)(alpha, float(beta))
         # Prices answer an excess about as firmly as the costs resist the move that would undo it.
-        blocks = self.game.shared.blocks() * np.reshape(np.sqrt(alpha), (-1, 1, 1))
+        blocks = self.game.shared.blocks(near.felt_rows()) * np.reshape(np.sqrt(alpha), (-1, 1, 1))
         lengths = np.sqrt((blocks**2).sum(axis=2).mean(axis=0))
         lengths[lengths == 0] = 1
         blocks = blocks / lengths[:, None]

@@ -57,6 +57,11 @@ class PrimalDual(RatioTracking):
         """Return each player's lambda_i, with shape (N, rows), from a trajectory's `state`."""
         return game.shared.admissible(self.rho * _unit(game) * state[4])
 
+    def _excess(self, game: Game, state: State) -> Array:
+        """Return each player's estimate of A x - b, which is N y_i."""
+        x, _, w, psi, _ = state
+        return len(x) * (psi * _unit(game) + game.shared.shares(x)) / w[:, None]
+
     def _carry_over(self, old: PrimalDual, state: State) -> State:
         """Return the state that has the same multipliers under this rho as it had under the old one."""
         return *state[:4], state[4] * old.rho / self.rho

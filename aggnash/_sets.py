@@ -8,13 +8,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import daqp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._local import require_rowwise, rows, size
+from aggnash._local import require_rowwise, rows
 from aggnash._quadratic import coefficient
-from aggnash_core import Array, Box, _count, _who
+from aggnash_core import Array, Box, _who
+
+_ROUND_OFF = 1e-14  # of a short sum, as a share of the sum of its terms' magnitudes
 
 
 class _Set:
@@ -66,40 +67,57 @@ class Budget(_Set):
         """Return clip(x - shift), with the shift that meets the total.
 
         The sum is piecewise linear in the shift, so Newton's method mostly lands on it in a few
-        steps. It can also cycle, and a sort of the kinks settles the rows that it leaves.
+        steps. It can also cycle, or lose digits to a huge entry. A search among the kinks settles
+        the rows that it leaves.
         """
         ones, least = np.ones(x.shape[1]), 0 if self.at_most else -np.inf
         shift = ((x * self._open) @ ones - self.total) / np.maximum(self._open @ ones, 1)
-        noise = 1e-15 * (abs(x) @ ones + abs(self.total))
         for _ in range(6):
             shift = np.maximum(shift, least)
             moved = x - shift[:, None]
             nearest = np.minimum(np.maximum(moved, self.lower), self.upper)
             excess = nearest @ ones - self.total
+            noise = _ROUND_OFF * (abs(nearest) @ ones)  # of the result: x itself may hold a huge entry
             unsettled = (excess > noise) | ((excess < -noise) & (shift > least))
             if np.count_nonzero(unsettled) <= len(x) // 50:
                 break
             shift += excess / np.maximum((nearest == moved) @ ones, 1)
         if unsettled.any():
-            nearest[unsettled] = self._by_sorting(x[unsettled], unsettled)
+            lower, upper, total = self.lower[unsettled], self.upper[unsettled], self.total[unsettled]
+            moved = x[unsettled]
+            allowed = np.full(len(total), least)
+            for _ in range(2):  # the second pass finds the digits that a huge shift has no room for
+                shift = np.maximum(_shift_between_kinks(moved, lower, upper, total), allowed)
+                moved = moved - shift[:, None]
+                allowed = allowed - shift
+            nearest[unsettled] = np.clip(moved, lower, upper)
         return nearest
 
-    def _by_sorting(self, x: Array, which: Array) -> Array:
-        lower, upper, total = self.lower[which], self.upper[which], self.total[which]
-        clipped = np.clip(x, lower, upper)
-        excess = clipped.sum(axis=1, keepdims=True) - total[:, None]
-        reach = np.maximum(excess, 0) if self.at_most else abs(excess)  # no entry moves further than this
-        lower, upper = np.maximum(lower, clipped - reach), np.minimum(upper, clipped + reach)
-        kinks = np.hstack((x - upper, x - lower))
-        order, player = kinks.argsort(axis=1), np.arange(len(x))
-        kinks = np.take_along_axis(kinks, order, axis=1)
-        free = np.where(order < x.shape[1], 1, -1).cumsum(axis=1)
-        shed = np.zeros(kinks.shape)
-        np.cumsum(free[:, :-1] * np.diff(kinks), axis=1, out=shed[:, 1:])
-        needed = upper.sum(axis=1) - total
-        k = (shed[:, 1:] < needed[:, None]).sum(axis=1)
-        shift = kinks[player, k] + (needed - shed[player, k]) / np.maximum(free[player, k], 1)
-        return np.clip(x - shift[:, None], lower, upper)
+
+def _shift_between_kinks(x: Array, lower: Array, upper: Array, total: Array) -> Array:
+    """Solve sum(clip(x - shift)) = total in each row: bisect on the sorted kinks, then solve that piece."""
+    leaves_upper = x - upper
+    meets_lower = x - lower
+    ends = np.full((len(x), 1), np.inf)
+    kinks = np.hstack((-ends, np.sort(np.hstack((leaves_upper, meets_lower))), ends))
+    player = np.arange(len(x))
+    left = np.zeros(len(x), int)
+    right = np.full(len(x), kinks.shape[1] - 1)
+    while (right - left > 1).any():
+        middle = (left + right + 1) // 2
+        too_much = np.clip(x - kinks[player, middle, None], lower, upper).sum(axis=1) > total
+        too_much &= middle < right
+        left = np.where(too_much, middle, left)
+        right = np.where(too_much, right, middle)
+    low = kinks[player, left]
+    high = kinks[player, right]
+    at_upper = leaves_upper >= high[:, None]
+    at_lower = meets_lower <= low[:, None]
+    excess = np.where(at_upper, upper, np.where(at_lower, lower, x)).sum(axis=1) - total
+    n_free = (~at_upper & ~at_lower).sum(axis=1)
+    # With no free entry the sum is flat on this piece, and meets the total at one of its ends.
+    end = np.where(((excess > 0) & (high < np.inf)) | (low == -np.inf), high, low)
+    return np.where(n_free > 0, np.clip(excess / np.maximum(n_free, 1), low, high), end)
 
 
 class Simplex(Budget):
@@ -107,60 +125,6 @@ class Simplex(Budget):
 
     def __init__(self, shape: tuple[int, ...], total: ArrayLike = 1.0) -> None:
         super().__init__(np.zeros(shape), np.inf, total)
-
-
-class Polyhedron(_Set):
-    """The sets A_ub x_i <= b_ub and A_eq x_i = b_eq, projected on by the QP solver DAQP.
-
-    A matrix is (rows, n) for all players or (N, rows, n), and its right side (rows,) or (N, rows).
-    If neither tells N, give `n_players`.
-    """
-
-    def __init__(
-        self,
-        A_ub: ArrayLike,
-        b_ub: ArrayLike,
-        *,
-        A_eq: ArrayLike | None = None,
-        b_eq: ArrayLike | None = None,
-        n_players: int = 1,
-    ) -> None:
-        given = [(A_ub, b_ub)] + [(A_eq, b_eq)] * (A_eq is not None or b_eq is not None)
-        pairs = [(np.array(A, float, ndmin=3), np.array(b, float, ndmin=2)) for A, b in given]
-        count = max(_count("n_players", n_players), *(len(part) for pair in pairs for part in pair))
-        try:
-            A = np.hstack([np.broadcast_to(A, (count, *A.shape[1:])) for A, _ in pairs])
-            b = np.hstack([np.broadcast_to(b, (count, A.shape[1])) for A, b in pairs])
-        except ValueError:
-            raise ValueError("give matrices (rows, n) or (N, rows, n), with one b for each row") from None
-        if A.ndim != 3 or not (np.isfinite(A).all() and np.isfinite(b).all()):
-            raise ValueError("a polyhedron needs matrices of finite numbers: leave out unbounded rows")
-        lengths = np.linalg.norm(A, axis=2)
-        lengths[lengths == 0] = 1
-        self.shape, self._A, self._upper = (count, A.shape[2]), A / lengths[:, :, None], b / lengths
-        self._lower = np.where(np.arange(b.shape[1]) < pairs[0][0].shape[1], -np.inf, self._upper)
-        empty = [self._nearest(i, np.zeros(A.shape[2])) is None for i in range(count)]
-        _refuse(np.array(empty), "its rows contradict each other")
-
-    def _nearest(self, i: int, x: Array) -> Array | None:
-        unit = size(x) + size(self._upper[i]) or 1.0  # the solver's tolerances are absolute
-        upper, lower = self._upper[i] / unit, np.maximum(self._lower[i] / unit, -1e30)
-        if ((self._A[i] == 0).all(axis=1) & ((upper < 0) | (lower > 0))).any():
-            return None
-        kinds = np.zeros(len(upper), np.intc)
-        found, _, flag, _ = daqp.solve(
-            np.eye(len(x)), -x / unit, self._A[i], upper, lower, kinds, primal_tol=1e-14
-        )
-        return unit * found if flag > 0 else None
-
-    def project(self, x: Array) -> Array:
-        """Return the nearest point of each polyhedron."""
-        values, nearest = np.einsum("irn,in->ir", self._A, x), np.array(x, float)
-        for i in np.flatnonzero(((values > self._upper) | (values < self._lower)).any(axis=1)):
-            if (found := self._nearest(int(i), nearest[i])) is None and np.isfinite(x[i]).all():
-                raise RuntimeError(f"the QP solver failed on player {i}: remove nearly parallel rows")
-            nearest[i] = np.nan if found is None else found
-        return nearest
 
 
 class Projection(_Set):
@@ -179,7 +143,7 @@ class Projection(_Set):
                 raise ValueError(f"project must return an array of shape {self.shape}, not {np.shape(p)}")
             _refuse(~np.isfinite(p), "the projection is not finite there")
             require_rowwise("the projection", self.project, (x,), (y,))
-            reach = size(x) + size(p)
+            reach = abs(rows(x)).max(axis=1) + abs(rows(p)).max(axis=1) + spread
             wrong = abs(rows(self.project(p) - p)).max(axis=1) > 1e-7 * reach
             wrong |= rows((x - p) * (q - p)).sum(axis=1) > 1e-7 * reach**2
             if wrong.any():

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from aggnash._differences import extrapolated_slopes
 from aggnash._local import rows, size
 from aggnash._tracing import Traced
-from aggnash_core import Array, Box, _who
+from aggnash_core import Array, Box
 
 _STEP = 1e-30
 
@@ -22,7 +23,7 @@ def slopes(cost: Callable[[Any], Any], x: Array, strategies: Any) -> Array:
             return np.full(x.shape, np.nan)
         side = np.zeros(x.shape)  # on the edge of a box only the slope into it counts
         if isinstance(strategies, Box):
-            margin = 1e-6 * (abs(x) + size(x))
+            margin = 1e-6 * np.minimum(abs(x) + size(x), strategies.upper - strategies.lower)
             side = np.where(x - strategies.lower <= margin, 1.0, -1.0 * (strategies.upper - x <= margin))
         units = [np.broadcast_to(unit, rows(x).shape).reshape(x.shape) for unit in np.eye(rows(x).shape[1])]
         columns = [_slope(cost, x, here, unit, edge) for unit, edge in zip(units, rows(side).T, strict=True)]
@@ -53,47 +54,12 @@ def _slope(cost: Callable[[Any], Any], x: Array, here: Array, unit: Array, side:
     def at(step: Array) -> Array:
         return values(cost, along(step))
 
-    top = 2.0 ** np.floor(np.log2(np.maximum(abs(rows(x * unit)).max(axis=1), 1) / 16))
+    own = abs(rows(x * unit)).max(axis=1)
+    top = 2.0 ** np.floor(np.log2(np.maximum(own, 1) / 16))
     slope = np.full(len(x), np.nan)
     back = np.where(side == 0, -sign, sign)  # from the edge of a box, never step out of it
     for ahead, behind in ((sign, -sign * (side == 0)), (sign, 0 * sign), (back, 0 * sign)):
         if (missing := np.isnan(slope) & np.isfinite(here)).any():
-            slope = np.where(missing, _extrapolate(at, here, top * ahead, top * behind, missing), slope)
+            found = extrapolated_slopes(at, here, top * ahead, top * behind, missing, own)
+            slope = np.where(missing, found, slope)
     return slope
-
-
-def _extrapolate(
-    at: Callable[[Array], Array], here: Array, ahead: Array, behind: Array, wanted: Array
-) -> Array:
-    """Halve the steps, extrapolate each three difference quotients, and keep each row's best result.
-
-    Long steps straddle kinks and poles, and short ones drown in round-off. Two successive results
-    differ by about their error, and the least error wins.
-    """
-    gain = np.where(behind == 0, 2.0, 4.0)  # by which a halving cuts the quotient's error
-    best, error, scale = np.full(len(here), np.nan), np.full(len(here), np.inf), np.zeros(len(here))
-    quotient = better = result = steep = best
-    largest, least_noise, going = abs(here), error, wanted
-    for _ in range(60):
-        right, left = at(ahead), at(behind)
-        largest = np.fmax(largest, np.nan_to_num(np.fmax(abs(right), abs(left)), posinf=0))
-        noise = 2e-16 * largest / abs(ahead)
-        quotient, old = (right - left) / (ahead - behind), quotient
-        better, old = quotient + (quotient - old) / (gain - 1), better
-        result, old = better + (better - old) / (gain**2 - 1), result
-        steep, was = np.maximum(abs(right - here), abs(left - here)) / abs(ahead), steep
-        closing_in = going & (steep > 1.3 * was + 1e3 * noise)  # on a feature that longer steps missed
-        error = np.where(closing_in, np.inf, error)
-        scale, least_noise = np.fmax(scale, np.nan_to_num(steep, posinf=0)), np.minimum(least_noise, noise)
-        improved = going & (abs(result - old) + noise < error)
-        best, error = np.where(improved, result, best), np.where(improved, abs(result - old) + noise, error)
-        going = going & (error > 1e-11 * np.nan_to_num(steep)) & (error > 8 * noise)
-        if not going.any():
-            break
-        ahead, behind = ahead / 2, behind / 2
-    if (drowned := wanted & (least_noise > 1e-7 * scale) & (scale > 0)).any():
-        raise ValueError(
-            f"round-off hides the slope of the cost for players {_who(drowned)}: drop its large constant "
-            "term, or write it with NumPy's functions, which are differentiated exactly"
-        )
-    return np.where(error <= 1e-4 * scale + 1e3 * least_noise, best, np.nan)

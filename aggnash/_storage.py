@@ -87,6 +87,8 @@ def _move_into_info(value: Any, fields: dict[str, Any]) -> None:
     """Format 1 fixes each class's fields, and leaves `info` open. So other facts travel in there."""
     if isinstance(value, Trajectory):
         fields["info"] = value.info | {"clock": _clock(value.state)}
+    if isinstance(value, Equilibrium):
+        fields["info"] = value.info | {"deviation_gain": fields.pop("deviation_gain")}
 
 
 def _take_from_info(value: Any) -> Any:
@@ -96,6 +98,8 @@ def _take_from_info(value: Any) -> Any:
         recorded_its_end = len(value.t) and value.t[-1] == value.info.get("t_final")
         clock = value.info.pop("clock", value.t[-1] if recorded_its_end else 0)
         return dataclasses.replace(value, state=_timed(value.state, clock))
+    if isinstance(value, Equilibrium):
+        return dataclasses.replace(value, deviation_gain=value.info.pop("deviation_gain", None))
     return value
 
 

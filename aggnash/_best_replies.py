@@ -1,0 +1,201 @@
+"""A search for every player's best reply over its whole set, from the values of its cost alone.
+
+The sets are convex, so the segment between two feasible points is feasible. The search scans such
+segments from x to the ends of the set, at even and at geometric distances. For vector decisions it
+also scatters points over the set, and descends from the most promising ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from aggnash._descent import descend, feasible
+from aggnash._local import per_player, rows, size, typical_sizes
+from aggnash._outlook import EPSILON, Outlook
+from aggnash._valleys import lowest_point
+from aggnash_core import Array, Box, _by_row
+
+_NEAREST = 1e-8  # the shortest move tried, as a share of the player's size
+_NEAREST_FROM_ZERO = 1e-15  # the same for a player at zero, whose units are unknown
+_FARTHEST = 1e9  # times the player's size or 1, where a set has no end
+_WINDOW = 10  # times the player's size: the part of such a set that is scanned evenly
+_ROUGH_ACCURACY = 1e-9  # a saving must survive this error in the aggregate and the prices
+_STRETCH = 16  # points of a scan, among which the deepest valley is refined
+_SCALAR_POINTS = (64, 48)  # geometric and even, along each direction
+_VECTOR_POINTS = (16, 16)
+_MOST_AXES = 8
+_RANDOM_DIRECTIONS = 4
+_SCATTERED_POINTS = 96
+_KINK_RADIUS = 1e-6  # as a share of the distance to a random point of the set
+_EXPLORING_CALLS = 100  # of the cost, for each descent that may lead nowhere
+_POLISHING_ITERATIONS = 200
+_MOST_PASSES = 4
+
+
+def best_replies(outlook: Outlook) -> tuple[Array, Array]:
+    """Return the best point found for each player, and its cost there. The search is seeded."""
+    with np.errstate(all="ignore"):
+        search = _Search(outlook)
+        if rows(outlook.x).shape[1] == 1:
+            search.run_for_scalars()
+        else:
+            search.run_for_vectors()
+    return search.best.point, search.best.score
+
+
+class _Record:
+    """Each player's point with the lowest score so far."""
+
+    def __init__(self, point: Array, score: Array) -> None:
+        self.point = point
+        self.score = score
+
+    def update(self, point: Array, score: Array) -> None:
+        better = score < self.score
+        self.point = np.where(_by_row(better, point), point, self.point)
+        self.score = np.where(better, score, self.score)
+
+
+class _Search:
+    def __init__(self, outlook: Outlook) -> None:
+        self.outlook = outlook
+        self.x = outlook.x
+        self.rng = np.random.default_rng(0)
+        self.sizes = typical_sizes(self.x)
+        self.far = np.maximum(_FARTHEST * np.maximum(per_player(abs(self.x)), 1), _WINDOW * size(self.x))
+        self.best = _Record(self.x, outlook.now)
+
+    def run_for_scalars(self) -> None:
+        origin = feasible(self.outlook, np.zeros(self.x.shape))
+        for sign in 1, -1:
+            end = feasible(self.outlook, self.x + sign * self.far)
+            self.scan(self.x, end, *_SCALAR_POINTS)
+            if (origin != self.x).any():  # a well may be far smaller than x, and so lie between two points
+                self.scan(origin, end, _SCALAR_POINTS[0], 0)
+
+    def run_for_vectors(self) -> None:
+        extent = self.scan_all_directions(self.x)
+        iterations = max(3, _EXPLORING_CALLS // (2 * self.x.shape[1] + 16))
+        cheapest, flattest = self.scatter(extent)
+        for start in self.best.point, cheapest, flattest:
+            self.offer(*descend(self.outlook, self.outlook.cost, start, iterations))
+        self.leave_a_kink(cheapest, iterations)
+        # Only where someone saves is the exact amount wanted. New scans free a descent that a kink jams.
+        before = self.outlook.now
+        for _ in range(_MOST_PASSES):
+            saving = self.outlook.now - self.best.score
+            if not (before - self.best.score > 1e-6 * saving + 1e3 * EPSILON * abs(before)).any():
+                break
+            self.offer(*descend(self.outlook, self.outlook.cost, self.best.point, _POLISHING_ITERATIONS))
+            before = self.best.score
+            self.scan_all_directions(self.best.point)
+
+    def leave_a_kink(self, start: Array, iterations: int) -> None:
+        """Find the direction in which the cost falls fastest from x, and scan along it.
+
+        At a kink, such as a norm has at zero, only a narrow cone of directions may lead down.
+        """
+        radius = _KINK_RADIUS * np.linalg.norm(start - self.x, axis=1, keepdims=True)
+
+        def cost_on_a_small_sphere(towards: Array) -> Array:
+            share = radius / np.linalg.norm(towards - self.x, axis=1, keepdims=True)
+            return self.outlook.cost(self.x + np.where(share < 1, share, 0) * (towards - self.x))
+
+        end, _ = descend(self.outlook, cost_on_a_small_sphere, start, iterations)
+        self.scan(self.x, end, _VECTOR_POINTS[0], 0)
+
+    def offer(self, point: Array, cost: Array) -> None:
+        """Keep a better point, unless it owes its saving to the last digits of aggregate or prices."""
+        better = cost < self.best.score - 4 * EPSILON * abs(cost)
+        if better.any():
+            sure = self.outlook.sure_saving(point, self.x, _ROUGH_ACCURACY)
+            self.best.update(point, np.where(better & (sure > (self.outlook.now - cost) / 2), cost, np.inf))
+
+    def scan(self, start: Array, end: Array, n_geometric: int, n_even: int) -> None:
+        """Search the segment from `start` to `end`."""
+        length = rows(abs(end - start)).max(axis=1)
+        if not length.any():
+            return
+        along = rows(abs(end - start)).argmax(axis=1)[:, None]
+        own = np.take_along_axis(rows(abs(start)), along, axis=1)[:, 0]
+        usual = np.take_along_axis(rows(self.sizes), along, axis=1)[:, 0]
+        nearest = np.where(own > 0, _NEAREST * own, _NEAREST_FROM_ZERO * np.minimum(usual, length))
+        first_share = np.minimum(nearest / length, _NEAREST)
+        self._scan_shares(start, end, lambda position: first_share ** (1 - position), n_geometric)
+        if n_even:
+            is_endless = length > rows(self.far).max(axis=1) / 1e3
+            last_share = np.where(is_endless, np.minimum(_WINDOW * usual / length, 1), 1)
+            self._scan_shares(start, end, lambda position: position * last_share, n_even)
+
+    def _scan_shares(self, start: Array, end: Array, share: Callable[[Array], Array], n_points: int) -> None:
+        """Search a segment, at the `share` of its length that each position from 0 to 1 stands for."""
+        sets = self.outlook.game.strategies
+
+        def point(position: Array) -> Array:
+            shares = _by_row(share(position), start)
+            between = np.where(shares == 1, end, start + shares * (end - start))
+            return sets.project(between) if isinstance(sets, Box) else between
+
+        # A point just short of the end shows a valley that lies in the last gap.
+        grid = np.insert(np.linspace(0, 1, n_points - 1), -1, 1 - 1e-7)
+        for first in range(0, n_points, _STRETCH):
+            stretch = grid[max(first - 2, 0) : first + _STRETCH]
+            position, cost = lowest_point(
+                lambda position: self.outlook.cost(point(position)),
+                stretch,
+                self.best.score,
+                self.outlook.now,
+            )
+            self.offer(point(position), cost)
+
+    def scan_all_directions(self, start: Array) -> Array:
+        """Scan along and off the axes, and return how far the set reaches from `start` in each entry."""
+        extent = np.zeros(start.shape)
+        for direction, n_even in self._directions():
+            end = feasible(self.outlook, start + self.far * direction)
+            extent = np.maximum(extent, abs(end - start))
+            self.scan(start, end, _VECTOR_POINTS[0], n_even)
+        return extent
+
+    def _directions(self) -> Iterator[tuple[Array, int]]:
+        """Yield axes, the diagonal and random directions, each with its number of even points."""
+        n_players, n = self.x.shape
+        axes = self.rng.permuted(np.tile(np.arange(n), (n_players, 1)), axis=1)[:, :_MOST_AXES]
+        for sign in 1, -1:
+            for axis in axes.T:
+                yield sign * (np.arange(n) == axis[:, None]), _VECTOR_POINTS[1]
+            yield np.full(self.x.shape, sign), _VECTOR_POINTS[1]
+        for _ in range(_RANDOM_DIRECTIONS):
+            yield self.rng.normal(size=self.x.shape), 0
+
+    def scatter(self, extent: Array) -> list[Array]:
+        """Try random points all over the set, and return two from which to descend.
+
+        One is the cheapest. The other has the least rise for its squared distance from x, which
+        favours the slopes of another well.
+        """
+        if not isinstance(self.outlook.game.strategies, Box):
+            extent = per_player(extent)
+        is_endless = extent > self.far / 1e3
+        window = np.where(is_endless, _WINDOW * self.sizes, extent)
+        cheapest = _Record(self.x, np.full(len(self.x), np.inf))
+        flattest = _Record(self.x, np.full(len(self.x), np.inf))
+        for _ in range(_SCATTERED_POINTS):
+            decades = np.where(is_endless, self.rng.uniform(-2, 2, (len(self.x), 1)), 0)
+            point = self._random_point(window * 10.0**decades)
+            cost = self.outlook.cost(point)
+            distance = np.nansum(((point - self.x) / window) ** 2, axis=1)
+            cheapest.update(point, np.where(distance > 0, cost, np.inf))
+            flattest.update(point, (cost - self.outlook.now) / distance)
+        return [cheapest.point, flattest.point]
+
+    def _random_point(self, reach: Array) -> Array:
+        sets = self.outlook.game.strategies
+        if isinstance(sets, Box):
+            low = np.maximum(self.x - reach, sets.lower)
+            high = np.minimum(self.x + reach, sets.upper)
+            return sets.project(self.rng.uniform(low, high))
+        edge = feasible(self.outlook, self.x + reach * self.rng.uniform(-1, 1, self.x.shape))
+        return self.x + self.rng.random((len(edge), 1)) ** (1 / edge.shape[1]) * (edge - self.x)

@@ -1,0 +1,136 @@
+"""Slopes of a cost that cannot be traced, by Richardson extrapolation of difference quotients.
+
+`at(step)` returns every player's cost after a step of its own length, and `here` is the cost with no step.
+`own` is the magnitude of the entry of x that moves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggnash_core import Array, _who
+
+_ROUND_OFF = 2e-16  # of one value of the cost
+_GOOD_ENOUGH = 1e-11  # the relative error at which the halving stops
+_DROWNED = 1e-7  # the share of the slope that round-off may hide
+_USELESS = 1e-4  # the relative error beyond which there is no slope to speak of
+_MOST_HALVINGS = 60
+_LENGTHENINGS = (2.0**10, 2.0**20, 2.0**30, 2.0**40)  # of a first step that is too short for the units of x
+_JUMP = 1e3  # times round-off: the least change of the cost that counts as a jump
+
+
+@dataclass(frozen=True)
+class _Extrapolation:
+    slope: Array
+    error: Array
+    steepness: Array  # the larger one-sided quotient, at the step that gave the slope
+    drowned: Array  # whether round-off hides the slope at even the longest step
+    last_change: Array  # where the cost went flat as the step shrank: the last step that changed it, or 0
+
+
+def extrapolated_slopes(
+    at: Callable[[Array], Array], here: Array, ahead: Array, behind: Array, wanted: Array, own: Array
+) -> Array:
+    """Return the `wanted` players' slopes, or NaN where there is none. Refuse a cost that is too coarse."""
+    found = _extrapolate(at, here, ahead, behind, wanted, own)
+    coarse = wanted & _is_staircase(at, here, found.last_change)
+    if coarse.any():
+        raise ValueError(
+            f"the cost of players {_who(coarse)} is too coarse to differentiate: it moves in steps, "
+            "as a rounded or float32 value does. Compute it in float64, with no rounding"
+        )
+    slope = found.slope
+    drowned = wanted & found.drowned
+    for factor in _LENGTHENINGS:
+        if not drowned.any():
+            return slope
+        longer = _extrapolate(at, here, factor * ahead, factor * behind, drowned, own)
+        rescued = drowned & (longer.error < _DROWNED * longer.steepness)
+        slope = np.where(rescued, longer.slope, slope)
+        drowned = drowned & ~rescued
+    if drowned.any():
+        raise ValueError(
+            f"round-off hides the slope of the cost for players {_who(drowned)}: drop its large constant "
+            "term, or write it with NumPy's functions, which are differentiated exactly"
+        )
+    return slope
+
+
+def _extrapolate(
+    at: Callable[[Array], Array], here: Array, ahead: Array, behind: Array, wanted: Array, own: Array
+) -> _Extrapolation:
+    """Halve the steps, extrapolate each three difference quotients, and keep each row's best result.
+
+    Long steps straddle kinks and poles, and short ones drown in round-off. Two successive results
+    differ by about their error, and the least error wins.
+    """
+    gain = np.where(behind == 0, 2.0, 4.0)  # by which a halving cuts the quotient's error
+    best = quotient = better = result = steep = steep_at_best = np.full(len(here), np.nan)
+    error = least_noise = np.full(len(here), np.inf)
+    steepest = last_change = np.zeros(len(here))
+    went_flat = np.zeros(len(here), bool)
+    largest = abs(here)
+    going = wanted
+    for _ in range(_MOST_HALVINGS):
+        right = at(ahead)
+        left = at(behind)
+        # A cost near zero may be a difference of large terms, whose size shows at longer steps.
+        # But values from far beyond x itself tell nothing of that.
+        largest = np.where((own > 0) & (abs(ahead) > own), abs(here), largest)
+        largest = np.fmax(largest, np.nan_to_num(np.fmax(abs(right), abs(left)), posinf=0))
+        noise = _ROUND_OFF * largest / abs(ahead)
+        least_noise = np.minimum(least_noise, noise)
+
+        old_quotient, old_better, old_result, old_steep = quotient, better, result, steep
+        quotient = (right - left) / (ahead - behind)
+        better = quotient + (quotient - old_quotient) / (gain - 1)
+        result = better + (better - old_better) / (gain**2 - 1)
+        steep = np.maximum(abs(right - here), abs(left - here)) / abs(ahead)
+        steepest = np.fmax(steepest, np.nan_to_num(steep, posinf=0))
+
+        went_flat = went_flat | (going & (steep == 0))
+        changing_step = np.where(abs(right - here) >= abs(left - here), ahead, behind)
+        last_change = np.where(going & ~went_flat & (steep > 0), changing_step, last_change)
+
+        closing_in = going & (steep > 1.3 * old_steep + 1e3 * noise)  # on a feature that longer steps missed
+        error = np.where(closing_in, np.inf, error)
+        new_error = abs(result - old_result) + noise
+        improved = going & (new_error < error)
+        best = np.where(improved, result, best)
+        error = np.where(improved, new_error, error)
+        steep_at_best = np.where(improved, steep, steep_at_best)
+
+        going = going & (error > _GOOD_ENOUGH * np.nan_to_num(steep)) & (error > 8 * noise)
+        if not going.any():
+            break
+        ahead = ahead / 2
+        behind = behind / 2
+    return _Extrapolation(
+        slope=np.where(error <= _USELESS * steepest + 1e3 * least_noise, best, np.nan),
+        error=error,
+        steepness=steep_at_best,
+        drowned=(least_noise > _DROWNED * steepest) & (steepest > 0),
+        last_change=np.where(went_flat, last_change, 0),
+    )
+
+
+def _is_staircase(at: Callable[[Array], Array], here: Array, changing_step: Array) -> Array:
+    """Tell whether a cost that is flat around x leaves that level by a jump, and not as max(x, 0) does.
+
+    Bisection finds the edge of the flat part.
+    """
+    if not changing_step.any():
+        return np.zeros(len(here), bool)
+    inside = np.zeros(len(here))
+    outside = changing_step
+    first_rise = rise = abs(at(outside) - here)
+    for _ in range(30):
+        middle = (inside + outside) / 2
+        change = abs(at(middle) - here)
+        inside = np.where(change == 0, middle, inside)
+        outside = np.where(change == 0, outside, middle)
+        rise = np.where(change == 0, rise, change)
+    return (rise > _JUMP * _ROUND_OFF * abs(here)) & (rise > 1e-3 * first_rise)
