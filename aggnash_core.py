@@ -809,6 +809,7 @@ def simulate(
 
     t, z = 0.0, np.concatenate(state0 or state, axis=None)
     row = observe(z)
+    contributed = abs(game.contribution(state[0])).max()  # which the trackers may reach without diverging
     times = _times(t_eval, t_final, sum(part.nbytes for part in row), method.discrete)
     table = [np.empty((len(times), *part.shape)) for part in row]
     done, bound, bar = 0, np.inf, _Bar(not hasattr(integrate, "bar"))  # `solve` brings its own
@@ -832,7 +833,7 @@ def simulate(
                     wild = np.hstack([~(abs(p.reshape(len(p), -1)) < bound) for p in system.split(new)])
                     cause = "diverged: lower alpha or the step" if size >= bound else "met NaN"
                     raise RuntimeError(f"players {_who(wild, network.nodes)} {cause}; check the gradient")
-                t, z, bound = now, new, min(bound, 1e15 * (1 + size))
+                t, z, bound = now, new, min(bound, 1e15 * (1 + max(size, contributed)))
                 if done < len(times) and t == times[done]:
                     for column, value in zip(table, observe(z), strict=True):
                         column[done] = value

@@ -36,6 +36,9 @@ from aggnash_core import (
 _CAUTIONS = (1, 10, 100, 1000)  # of the attempts with estimated gains
 _ROUGH_AGREEMENT = 12  # e-folds of the disagreement, before the players start to move
 _CLOSE_AGREEMENT = 24  # before they look for best replies
+_COLLAPSE = 1e-3
+_NEARLY_THERE = 1e-3
+_SHORT_SPAN = 1.0  # where a cost is not convex its curvature changes fast, and the gains must keep up
 _FIRST_SPAN = 4.0  # gains are scaled so that a well conditioned game moves at a rate near 1
 
 
@@ -178,11 +181,25 @@ class _Search:
         state = self.method.start(self.game, self.near.x)
         state = self._agree(state) if caution else state
         span, error, ahead, mark = _FIRST_SPAN, 1.0, 1.0, np.inf
+        move = np.zeros(self.game.shape)
+        has_been_concave = False
+        peak = 0.0  # of the contributions, since the trackers were last reset
         for _ in range(300):
+            has_been_concave = has_been_concave or bool(caution and self.near.concavity().any())
+            if has_been_concave and error > _NEARLY_THERE:
+                span = _SHORT_SPAN
+            peak = max(peak, size(self.near.contributions))
+            if self._have_collapsed(peak) and caution:
+                fresh_trackers = self.method.start(self.game, state[0])[:2]
+                state = self._agree((*fresh_trackers, *state[2:]))
+                peak = 0.0
             before, old = self.near.x, error
             state = self._stage(self.game, self.method, state, span, max(error, ahead))
             error = self._measure(state)
-            moved = size((self.near.x - before) / self.reading.sizes)
+            move, last_move = (self.near.x - before) / self.reading.sizes, move
+            moved = size(move)
+            if error > _NEARLY_THERE and _cosine(move, last_move) > 0.9:
+                self.steps_left = max(self.steps_left, self.patience // 2)  # a long straight way is no stall
             # In an ill-conditioned game a small residual is not yet a small distance, so x must settle too.
             ahead = moved * error / max(abs(old - error), 1e-4 * error, 1e-300)
             has_settled = ahead <= 100 * self.tol or (error < 1e-14 and moved**2 <= self.tol)
@@ -198,6 +215,11 @@ class _Search:
             if span > 1e15:
                 break
         raise SimulationError("the error stopped falling")
+
+    def _have_collapsed(self, peak: float) -> bool:
+        """Tell whether the contributions have shrunk so far that the trackers' old errors dwarf them."""
+        is_nonlinear = self.game.contribution is not np.asarray
+        return is_nonlinear and size(self.near.contributions) < _COLLAPSE * peak
 
     def _agree(self, state: State, e_folds: float = _ROUGH_AGREEMENT) -> State:
         """Average with the decisions held, so that no cost is asked about an aggregate far from the truth."""
@@ -296,6 +318,10 @@ def _growth(old: float, error: float, tol: float) -> float:
     if not 0 < error < min(old, 1e-2):
         return 2
     return min(np.log(max(10 * error / tol, 30)) / np.log(old / error), 3)  # just enough, at this rate
+
+
+def _cosine(first: Array, second: Array) -> float:
+    return float(np.vdot(first, second) / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
 
 
 def _alike(new: Any, old: Any) -> bool:

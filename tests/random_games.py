@@ -149,7 +149,7 @@ def logit_pricing(rng):
     return dataclasses.replace(_in_wild_units(rng, case), x0=None, traced=True)
 
 
-def power_control(rng, prices=(0, 0.01, 0.05)):
+def power_control(rng, prices=(0, 0.01, 0.03)):
     n = rng.choice([2, 2, 3])
     own = rng.uniform(0.7, 1.2, n)
     leak = rng.uniform(0.1, 0.5, n) / (n - 1)
