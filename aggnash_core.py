@@ -451,6 +451,9 @@ class Method:
         """Return the integrator that `simulate` takes when it is given none."""
         return Adaptive()
 
+    def _watch(self, system: System, z: Array) -> None:
+        """Raise RuntimeError if a step has led to a state whose numbers can no longer be trusted."""
+
     def _require_private(self, game: Game) -> None:
         if game.shared is not None:
             raise ValueError(f"{type(self).__name__} ignores shared constraints: use aggnash.PrimalDual")
@@ -658,10 +661,11 @@ class Sliding:
     tol: float = 1e-6
 
     def __call__(self, system: System, t: float, z: Array, times: Array) -> Steps:
-        game, method, (x, theta) = system.game, system.method, system.split(z)
+        game, method = system.game, system.method
         if not isinstance(method, SignTracking):
             raise ValueError("Sliding integrates SignTracking only: leave out the integrator")
         method._require_undirected(system.network)
+        x, theta = system.split(z)
         edges, nodes = sp.triu(system.network.laplacian, 1), sp.eye_array(len(x), format="csc")
         incidence, limit = nodes[:, edges.row] - nodes[:, edges.col], -method._gain(game) * edges.data
         y, h = theta + game.contribution(x) - game.aggregate(x), _positive("step", self.step)
@@ -833,6 +837,7 @@ def simulate(
                     wild = np.hstack([~(abs(p.reshape(len(p), -1)) < bound) for p in system.split(new)])
                     cause = "diverged: lower alpha or the step" if size >= bound else "met NaN"
                     raise RuntimeError(f"players {_who(wild, network.nodes)} {cause}; check the gradient")
+                method._watch(system, new)
                 t, z, bound = now, new, min(bound, 1e15 * (1 + max(size, contributed)))
                 if done < len(times) and t == times[done]:
                     for column, value in zip(table, observe(z), strict=True):

@@ -8,6 +8,7 @@ also scatters points over the set, and descends from the most promising ones.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,20 +19,34 @@ from aggnash._valleys import lowest_point
 from aggnash_core import Array, Box, _by_row
 
 _NEAREST = 1e-8  # the shortest move tried, as a share of the player's size
-_NEAREST_FROM_ZERO = 1e-15  # the same for a player at zero, whose units are unknown
+_NEAREST_FROM_ZERO = 1e-18  # the same for a player at zero, whose units are unknown
 _FARTHEST = 1e9  # times the player's size or 1, where a set has no end
-_WINDOW = 10  # times the player's size: the part of such a set that is scanned evenly
+_WINDOW = 10  # times the largest decision: how far the search goes at least
 _ROUGH_ACCURACY = 1e-9  # a saving must survive this error in the aggregate and the prices
 _STRETCH = 16  # points of a scan, among which the deepest valley is refined
-_SCALAR_POINTS = (64, 48)  # geometric and even, along each direction
-_VECTOR_POINTS = (16, 16)
 _MOST_AXES = 8
 _RANDOM_DIRECTIONS = 4
-_SCATTERED_POINTS = 96
+_SCATTERED_POINTS = 192
+_DECADES = (0, 0, 0, 0.5, 0.5, 1, 1.5, 2)  # by which they spread beyond the unit of a set with no end
 _KINK_RADIUS = 1e-6  # as a share of the distance to a random point of the set
 _EXPLORING_CALLS = 100  # of the cost, for each descent that may lead nowhere
 _POLISHING_ITERATIONS = 200
 _MOST_PASSES = 4
+
+
+@dataclass(frozen=True)
+class _Points:
+    """How many points a scan spends on all scales, on that of x, and on that of the set."""
+
+    everywhere: int
+    near_x: int = 0
+    across: int = 0
+
+
+_SCALAR = _Points(48, 64, 80)
+_FROM_THE_ORIGIN = _Points(32)
+_VECTOR = _Points(16, 0, 16)
+_COARSE = _Points(16)
 
 
 def best_replies(outlook: Outlook) -> tuple[Array, Array]:
@@ -43,6 +58,19 @@ def best_replies(outlook: Outlook) -> tuple[Array, Array]:
         else:
             search.run_for_vectors()
     return search.best.point, search.best.score
+
+
+def _ambient_sizes(outlook: Outlook) -> Array:
+    """Guess each entry's unit where its set has no end: from x and a finite bound, or else as 1."""
+    x = outlook.x
+    sizes = per_player(abs(x))
+    sets = outlook.game.strategies
+    if isinstance(sets, Box):
+        for bound in sets.lower, sets.upper:
+            sizes = np.maximum(sizes, per_player(np.where(np.isfinite(bound), abs(bound), 0)))
+    # For a scalar the scale of x has a scan of its own.
+    is_told = sizes > (per_player(abs(x)) if rows(x).shape[1] == 1 else 0)
+    return np.where(is_told, sizes, 1)
 
 
 class _Record:
@@ -65,15 +93,16 @@ class _Search:
         self.rng = np.random.default_rng(0)
         self.sizes = typical_sizes(self.x)
         self.far = np.maximum(_FARTHEST * np.maximum(per_player(abs(self.x)), 1), _WINDOW * size(self.x))
+        self.ambient = _ambient_sizes(outlook)
         self.best = _Record(self.x, outlook.now)
 
     def run_for_scalars(self) -> None:
         origin = feasible(self.outlook, np.zeros(self.x.shape))
         for sign in 1, -1:
             end = feasible(self.outlook, self.x + sign * self.far)
-            self.scan(self.x, end, *_SCALAR_POINTS)
+            self.scan(self.x, end, _SCALAR)
             if (origin != self.x).any():  # a well may be far smaller than x, and so lie between two points
-                self.scan(origin, end, _SCALAR_POINTS[0], 0)
+                self.scan(origin, end, _FROM_THE_ORIGIN)
 
     def run_for_vectors(self) -> None:
         extent = self.scan_all_directions(self.x)
@@ -104,7 +133,7 @@ class _Search:
             return self.outlook.cost(self.x + np.where(share < 1, share, 0) * (towards - self.x))
 
         end, _ = descend(self.outlook, cost_on_a_small_sphere, start, iterations)
-        self.scan(self.x, end, _VECTOR_POINTS[0], 0)
+        self.scan(self.x, end, _COARSE)
 
     def offer(self, point: Array, cost: Array) -> None:
         """Keep a better point, unless it owes its saving to the last digits of aggregate or prices."""
@@ -113,24 +142,37 @@ class _Search:
             sure = self.outlook.sure_saving(point, self.x, _ROUGH_ACCURACY)
             self.best.update(point, np.where(better & (sure > (self.outlook.now - cost) / 2), cost, np.inf))
 
-    def scan(self, start: Array, end: Array, n_geometric: int, n_even: int) -> None:
-        """Search the segment from `start` to `end`."""
-        length = rows(abs(end - start)).max(axis=1)
+    def scan(self, start: Array, end: Array, points: _Points) -> None:
+        """Search the segment from `start` to `end`: coarsely at all scales, and finely at the likely ones."""
+        way = rows(abs(end - start))
+        length = way.max(axis=1)
         if not length.any():
             return
-        along = rows(abs(end - start)).argmax(axis=1)[:, None]
-        own = np.take_along_axis(rows(abs(start)), along, axis=1)[:, 0]
-        usual = np.take_along_axis(rows(self.sizes), along, axis=1)[:, 0]
-        nearest = np.where(own > 0, _NEAREST * own, _NEAREST_FROM_ZERO * np.minimum(usual, length))
-        first_share = np.minimum(nearest / length, _NEAREST)
-        self._scan_shares(start, end, lambda position: first_share ** (1 - position), n_geometric)
-        if n_even:
-            is_endless = length > rows(self.far).max(axis=1) / 1e3
-            last_share = np.where(is_endless, np.minimum(_WINDOW * usual / length, 1), 1)
-            self._scan_shares(start, end, lambda position: position * last_share, n_even)
+        longest = (np.arange(len(way)), way.argmax(axis=1))
+        own = rows(abs(start))[longest]
+
+        def between(nearest: Array, farthest: Array) -> Callable[[Array], Array]:
+            last = np.minimum(farthest / length, 1)
+            first = np.minimum(nearest / length, last / 300)
+            return lambda position: last * (first / last) ** (1 - position)
+
+        nearest = np.maximum(_NEAREST * own, _NEAREST_FROM_ZERO * np.minimum(length, 1))
+        self._scan_shares(start, end, between(nearest, length), points.everywhere)
+
+        own = rows(self.sizes)[longest]
+        self._scan_shares(start, end, between(own / 3, 100 * own), points.near_x)
+
+        is_endless = length > rows(self.far)[longest] / 1e3
+        ambient = rows(self.ambient)[longest]
+        geometric = between(ambient / 10, 30 * ambient)
+        self._scan_shares(
+            start, end, lambda position: np.where(is_endless, geometric(position), position), points.across
+        )
 
     def _scan_shares(self, start: Array, end: Array, share: Callable[[Array], Array], n_points: int) -> None:
         """Search a segment, at the `share` of its length that each position from 0 to 1 stands for."""
+        if not n_points:
+            return
         sets = self.outlook.game.strategies
 
         def point(position: Array) -> Array:
@@ -153,22 +195,22 @@ class _Search:
     def scan_all_directions(self, start: Array) -> Array:
         """Scan along and off the axes, and return how far the set reaches from `start` in each entry."""
         extent = np.zeros(start.shape)
-        for direction, n_even in self._directions():
+        for direction, points in self._directions():
             end = feasible(self.outlook, start + self.far * direction)
             extent = np.maximum(extent, abs(end - start))
-            self.scan(start, end, _VECTOR_POINTS[0], n_even)
+            self.scan(start, end, points)
         return extent
 
-    def _directions(self) -> Iterator[tuple[Array, int]]:
-        """Yield axes, the diagonal and random directions, each with its number of even points."""
+    def _directions(self) -> Iterator[tuple[Array, _Points]]:
+        """Yield axes, the diagonal and random directions, each with how finely to scan it."""
         n_players, n = self.x.shape
         axes = self.rng.permuted(np.tile(np.arange(n), (n_players, 1)), axis=1)[:, :_MOST_AXES]
         for sign in 1, -1:
             for axis in axes.T:
-                yield sign * (np.arange(n) == axis[:, None]), _VECTOR_POINTS[1]
-            yield np.full(self.x.shape, sign), _VECTOR_POINTS[1]
+                yield sign * (np.arange(n) == axis[:, None]), _VECTOR
+            yield np.full(self.x.shape, sign), _VECTOR
         for _ in range(_RANDOM_DIRECTIONS):
-            yield self.rng.normal(size=self.x.shape), 0
+            yield self.rng.normal(size=self.x.shape), _COARSE
 
     def scatter(self, extent: Array) -> list[Array]:
         """Try random points all over the set, and return two from which to descend.
@@ -179,11 +221,11 @@ class _Search:
         if not isinstance(self.outlook.game.strategies, Box):
             extent = per_player(extent)
         is_endless = extent > self.far / 1e3
-        window = np.where(is_endless, _WINDOW * self.sizes, extent)
+        window = np.where(is_endless, self.ambient, extent)
         cheapest = _Record(self.x, np.full(len(self.x), np.inf))
         flattest = _Record(self.x, np.full(len(self.x), np.inf))
         for _ in range(_SCATTERED_POINTS):
-            decades = np.where(is_endless, self.rng.uniform(-2, 2, (len(self.x), 1)), 0)
+            decades = np.where(is_endless, self.rng.choice(_DECADES, (len(self.x), 1)), 0)
             point = self._random_point(window * 10.0**decades)
             cost = self.outlook.cost(point)
             distance = np.nansum(((point - self.x) / window) ** 2, axis=1)

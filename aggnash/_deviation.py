@@ -61,13 +61,13 @@ class Deviations:
         """Say who gains the most, how much, and by moving where."""
         i = int(np.where(self.counts, self.gains, -1).argmax())
         old, new = (
-            np.array2string(point[i], precision=6, threshold=8, separator=", ", floatmode="maxprec")
+            np.array2string(point[i], precision=6, threshold=8, separator=", ")
             for point in (self.x, self.replies)
         )
         name = i if game.names is None else game.names[i]
         text = f"player {name} gains {self.gains[i]:.3g} by moving from {old} to {new}"
         others = self.counts & (np.arange(len(self.counts)) != i)
-        return f"{text}, and players {_who(others, game.names)} gain too" if others.any() else text
+        return f"{text} (others who gain: {_who(others, game.names)})" if others.any() else text
 
 
 def find_deviations(outlook: Outlook, accuracy: float = 0.0, radius: Array | float = 0.0) -> Deviations:

@@ -17,6 +17,8 @@ _ROUND_OFF = 2e-16  # of one value of the cost
 _GOOD_ENOUGH = 1e-11  # the relative error at which the halving stops
 _DROWNED = 1e-7  # the share of the slope that round-off may hide
 _USELESS = 1e-4  # the relative error beyond which there is no slope to speak of
+_AGREE = 1e-9  # so closely that round-off cannot have made two results agree by luck
+_DUST = 1e-10  # a smaller x is taken for round-off around zero, not for a sign of small units
 _MOST_HALVINGS = 60
 _LENGTHENINGS = (2.0**10, 2.0**20, 2.0**30, 2.0**40)  # of a first step that is too short for the units of x
 _JUMP = 1e3  # times round-off: the least change of the cost that counts as a jump
@@ -27,6 +29,7 @@ class _Extrapolation:
     slope: Array
     error: Array
     steepness: Array  # the larger one-sided quotient, at the step that gave the slope
+    steepest: Array  # the same, at any step
     drowned: Array  # whether round-off hides the slope at even the longest step
     last_change: Array  # where the cost went flat as the step shrank: the last step that changed it, or 0
 
@@ -35,7 +38,7 @@ def extrapolated_slopes(
     at: Callable[[Array], Array], here: Array, ahead: Array, behind: Array, wanted: Array, own: Array
 ) -> Array:
     """Return the `wanted` players' slopes, or NaN where there is none. Refuse a cost that is too coarse."""
-    found = _extrapolate(at, here, ahead, behind, wanted, own)
+    found = _extrapolate(at, here, ahead, behind, wanted)
     coarse = wanted & _is_staircase(at, here, found.last_change)
     if coarse.any():
         raise ValueError(
@@ -43,11 +46,22 @@ def extrapolated_slopes(
             "as a rounded or float32 value does. Compute it in float64, with no rounding"
         )
     slope = found.slope
+    # Steps far longer than x may have seen only the curvature, and skipped what lies on the scale of x.
+    overshot = wanted & (own > _DUST) & (own < abs(ahead)) & ~(found.steepness > found.steepest / 4)
+    if overshot.any():
+        share = own / abs(ahead) / 16
+        first, second = (
+            _extrapolate(at, here, k * ahead, k * behind, overshot) for k in (share, 0.73 * share)
+        )
+        doubt = abs(first.slope - second.slope)
+        agree = (doubt < _AGREE * first.steepness) & (first.last_change == 0)
+        overrules = overshot & agree & (abs(first.slope - slope) > 100 * doubt)
+        slope = np.where(overrules, first.slope, slope)
     drowned = wanted & found.drowned
     for factor in _LENGTHENINGS:
         if not drowned.any():
             return slope
-        longer = _extrapolate(at, here, factor * ahead, factor * behind, drowned, own)
+        longer = _extrapolate(at, here, factor * ahead, factor * behind, drowned)
         rescued = drowned & (longer.error < _DROWNED * longer.steepness)
         slope = np.where(rescued, longer.slope, slope)
         drowned = drowned & ~rescued
@@ -60,7 +74,7 @@ def extrapolated_slopes(
 
 
 def _extrapolate(
-    at: Callable[[Array], Array], here: Array, ahead: Array, behind: Array, wanted: Array, own: Array
+    at: Callable[[Array], Array], here: Array, ahead: Array, behind: Array, wanted: Array
 ) -> _Extrapolation:
     """Halve the steps, extrapolate each three difference quotients, and keep each row's best result.
 
@@ -78,8 +92,6 @@ def _extrapolate(
         right = at(ahead)
         left = at(behind)
         # A cost near zero may be a difference of large terms, whose size shows at longer steps.
-        # But values from far beyond x itself tell nothing of that.
-        largest = np.where((own > 0) & (abs(ahead) > own), abs(here), largest)
         largest = np.fmax(largest, np.nan_to_num(np.fmax(abs(right), abs(left)), posinf=0))
         noise = _ROUND_OFF * largest / abs(ahead)
         least_noise = np.minimum(least_noise, noise)
@@ -112,6 +124,7 @@ def _extrapolate(
         slope=np.where(error <= _USELESS * steepest + 1e3 * least_noise, best, np.nan),
         error=error,
         steepness=steep_at_best,
+        steepest=steepest,
         drowned=(least_noise > _DROWNED * steepest) & (steepest > 0),
         last_change=np.where(went_flat, last_change, 0),
     )

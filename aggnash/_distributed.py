@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from aggnash._compiled import Compiled, pays
 from aggnash._equilibrium import Equilibrium
 from aggnash._gains import Gains
-from aggnash._local import Linearization, regular_start, size
+from aggnash._local import LOPSIDED, Linearization, regular_start, size
 from aggnash._networks import require_fixed
 from aggnash._outlook import Outlook
 from aggnash._residual import Reading, Yardstick, is_beside_a_pole
@@ -283,6 +283,8 @@ class _Search:
     def _cause(self) -> str:
         if self.least < 1e-7:
             return f"round-off or noise in the gradient hides errors below {self.least:.0e}, so raise tol"
+        if self.best.is_lopsided():
+            return LOPSIDED
         with np.errstate(all="ignore"):
             points = [
                 (x, self.game.pseudo_gradient(x)) for x in self.trajectory().x[:: len(self.stages) or 1]

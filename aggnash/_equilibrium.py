@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._local import Linearization, projection_jacobians, regular_start, rows, size
-from aggnash._outlook import Outlook
+from aggnash._local import LOPSIDED, Linearization, projection_jacobians, regular_start, rows, size
+from aggnash._outlook import EPSILON, Outlook
 from aggnash._residual import Reading, Yardstick, is_beside_a_pole
 from aggnash._settling import Stalled, settle
 from aggnash_core import Array, Game, _by_row, _positive
@@ -116,6 +116,8 @@ class _ProximalPoint:
             cause = (
                 "the gradient is noisy, or jumps at a kink, near this point: smooth the cost, or raise tol"
             )
+        elif self.near.is_lopsided():
+            cause = LOPSIDED
         elif self.near.concavity().any():
             cause = (
                 "a cost is not convex here, so the game is not monotone, and may have no equilibrium: give x0"
@@ -155,9 +157,7 @@ def _proximal_point(
     game, shared, near, n = centre.game, centre.game.shared, centre, centre.x.size
     own_pulls = pull + 2 * centre.concavity()
     pulls = np.append(np.repeat(own_pulls, n // len(own_pulls)), np.full(len(centre.prices), pull))
-    # Each equation is measured in its own units. Where a bound holds back a huge slope, that sets them.
-    sizes = np.maximum(reading.sizes, 1e-3 * abs(centre.steps * centre.gradient))
-    units = 1 / np.append(sizes, centre.price_steps * reading.row_sizes)
+    units = 1 / np.append(reading.sizes, centre.price_steps * reading.row_sizes)  # each equation has its own
 
     def project(v: Array) -> Array:
         x = game.strategies.project(v[:n].reshape(game.shape)).ravel()
@@ -173,7 +173,9 @@ def _proximal_point(
 
     def defect(v: Array) -> tuple[Array, Array]:
         point = project(v)
-        return point, units * (scaled_gradient(point) + pulls * (point - anchor) + v - point)
+        miss = scaled_gradient(point) + pulls * (point - anchor) + v - point
+        is_round_off = abs(miss) <= 16 * EPSILON * abs(v - point)  # where a bound holds back a huge slope
+        return point, units * np.where(is_round_off, 0, miss)
 
     anchor = np.append(centre.x, centre.prices)
     probe = anchor - 1e-6 * scaled_gradient(anchor)

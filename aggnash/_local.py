@@ -21,6 +21,10 @@ _LONGEST_MOVE = 1e3  # times the size of x: how far a step goes on a linear cost
 _SPREAD = 1e3  # between two coefficients, beyond which the larger must not set the scale for both
 _CLEARLY_CONCAVE = 5e-4  # well above the error of the difference quotients
 
+LOPSIDED = (
+    "the entries of a player differ in curvature by over 1e9: rescale them, or hold the stiff one fixed"
+)
+
 
 def rows(array: Array) -> Array:
     """View an array with one row a player as a matrix."""
@@ -60,7 +64,7 @@ def jacobians(
         borrowed = step > _SHORT_STEP * abs(rows(at)[:, j])
         step, column = _visible(quotient, step, here)
         if borrowed.any() and not affine:
-            column = _shortened(quotient, step, column, borrowed)
+            column = _shortened(quotient, step, column, borrowed, abs(rows(at)[:, j]))
         columns.append(np.nan_to_num(column, posinf=0, neginf=0))
     return np.stack(columns, axis=2)
 
@@ -78,21 +82,24 @@ def _visible(quotient: Callable[[Array], Array], step: Array, here: Array) -> tu
     return step, column
 
 
-def _shortened(quotient: Callable[[Array], Array], step: Array, column: Array, doubted: Array) -> Array:
-    """Shorten the doubted steps until halving them leaves the quotient as it is.
+def _shortened(
+    quotient: Callable[[Array], Array], step: Array, column: Array, doubted: Array, own: Array
+) -> Array:
+    """Replace the doubted quotients by ones that hold steady when their step shrinks.
 
-    An entry near zero borrows its step from the largest one, which may be in quite other units.
-    If no step passes, as at a kink, the first quotient stands.
+    An entry near zero borrows its step from the largest one, which may be in quite other units. So
+    a step to its `own` size is tried first, and then ever shorter parts of the borrowed one. If
+    none passes, as at a kink, the first quotient stands.
     """
-    trial = column
-    for attempt in range(_MOST_SHORTENINGS):
-        if attempt:
-            step = step / 1000
-            trial = quotient(step)
-        steady = abs(quotient(step / 2) - trial).max(axis=1) <= 0.1 * abs(trial).max(axis=1)
-        lost = ~trial.any(axis=1)
-        column = np.where((doubted & steady & ~lost)[:, None], trial, column)
-        doubted = doubted & ~steady
+    trials = [step / 1000**k for k in range(_MOST_SHORTENINGS)]
+    if (doubted & (own > 0)).any():
+        trials.insert(0, np.where(own > 0, np.copysign(_SHORT_STEP / 10 * own, step), step))
+    for k, length in enumerate(trials):
+        trial = quotient(length)
+        magnitude = abs(trial).max(axis=1)
+        steady = abs(quotient(0.37 * length) - trial).max(axis=1) <= 0.01 * magnitude
+        column = np.where((doubted & steady & (magnitude > 0))[:, None], trial, column)
+        doubted = doubted & ~(steady & ((magnitude > 0) | (k > 0)))  # the first may be lost in round-off
         if not doubted.any():
             break
     return column
@@ -139,12 +146,14 @@ class Linearization:
         self.curvature = (abs(self.in_x) + abs(self.own_effect)).sum(axis=2).reshape(x.shape)
         self.steps, self.long_steps = self._steps()
 
-        self.prices = self.price_steps = np.zeros(0)
+        self.prices = self.price_steps = self.row_weights = np.zeros(0)
         if (shared := game.shared) is not None:
             self.prices = np.zeros(len(shared.b)) if prices is None else prices
             self.gradient = self.gradient + shared.charges(self.prices)
-            give = self.felt_rows().power(2) @ self.steps.ravel()
-            self.price_steps = 1 / np.where(give > 0, give, 1)
+            felt = self.felt_rows()
+            weights = abs(felt).sum(axis=1)
+            self.row_weights = np.where(weights > 0, weights, 1)  # an excess over this is in the units of x
+            self.price_steps = self._price_steps(felt)
 
     def _steps(self) -> tuple[Array, Array]:
         """Return the steps that suit each player's stiffest entry, and those that suit its softest.
@@ -160,18 +169,42 @@ class Linearization:
         fallback = size(stiffest) or 1
         return 1 / np.where(stiffest > 0, stiffest, fallback), 1 / np.where(softest > 0, softest, fallback)
 
+    def is_lopsided(self) -> bool:
+        """Tell whether one step a player cannot serve all of its entries."""
+        return bool((self.long_steps > _SPREAD**2 * self.steps).any())
+
     def felt_rows(self) -> sp.csr_array:
-        """Return the shared rows, less any huge coefficient whose entry is held at a bound."""
+        """Return the shared rows, less any huge coefficient whose entry is held at a bound.
+
+        It must be held now, and stay so when the prices move as the other entries ask.
+        """
+        shared = self.game.shared
+        target = self._target(self.gradient)
+        is_pressed = abs(target - self.x) < abs(self.steps * self.gradient) / 2
+        held = is_pressed & (target == self._target(2 * self.gradient))
+        felt = self._without_outliers(held)
+        if felt.count_nonzero() == shared.A.count_nonzero():
+            return felt
+        prices = shared.admissible(self.prices + 10 * self._price_steps(felt) * shared.excess(self.x))
+        stays = target == self._target(self.gradient + shared.charges(prices - self.prices))
+        return self._without_outliers(held & stays)
+
+    def _target(self, gradient: Array) -> Array:
+        return self.game.strategies.project(self.x - self.steps * gradient)
+
+    def _price_steps(self, A: sp.csr_array) -> Array:
+        give = A.power(2) @ self.steps.ravel()
+        return 1 / np.where(give > 0, give, 1)
+
+    def _without_outliers(self, held: Array) -> sp.csr_array:
+        """Drop the coefficients that dwarf those of their row's free entries, and its least one too."""
         A = sp.csr_array(self.game.shared.A, copy=True)
-        target = self.game.strategies.project(self.x - self.steps * self.gradient)
-        further = self.game.strategies.project(self.x - 2 * self.steps * self.gradient)
-        held = ((target == further) & (abs(target - self.x) < abs(self.steps * self.gradient) / 2)).ravel()
         row = np.repeat(np.arange(A.shape[0]), np.diff(A.indptr))
         effect = abs(A.data) * np.sqrt(self.steps.ravel())[A.indices]
-        least = np.full(A.shape[0], np.inf)
-        np.minimum.at(least, row, np.where(effect > 0, effect, np.inf))
-        np.maximum.at(least, row, np.where(held[A.indices], 0, effect))
-        A.data[effect > _SPREAD * least[row]] = 0
+        usual = np.full(A.shape[0], np.inf)
+        np.minimum.at(usual, row, np.where(effect > 0, effect, np.inf))
+        np.maximum.at(usual, row, np.where(held.ravel()[A.indices], 0, effect))
+        A.data[effect > _SPREAD * usual[row]] = 0
         return A
 
     def response(self) -> Array:

@@ -13,6 +13,7 @@ _BORROWED = 1e3  # an entry is measured against the largest decision, but at mos
 _FLOOR = 1e-3  # of the start's size, or of 1 if that is less, in case the equilibrium is zero
 _RUNAWAY = 1e13  # times the start's size
 _SHARED_DIGITS = 1e-7  # a projection that mixes a player's entries passes the largest one's round-off to all
+_WELL_PAST = 3  # times the tolerance
 _ROUND_OFF = 1e-15
 _MOST_EXCUSED = 1e-6  # the largest move, as a share of its entry's size, that round-off may account for
 
@@ -65,7 +66,7 @@ class Yardstick:
 
         row_sizes = np.zeros(0)
         if (shared := near.game.shared) is not None:
-            row_sizes = np.minimum(_BORROWED * shared.terms(near.x, self.floor), largest * shared.weight)
+            row_sizes = np.minimum(_BORROWED * shared.terms(near.x, self.floor), largest * near.row_weights)
             residual = size(np.append(residual, near.price_response() / row_sizes))
         return Reading(residual if size(near.x) < self._ceiling else np.inf, sizes, row_sizes)
 
@@ -74,7 +75,7 @@ def _push(near: Linearization, moves: Array) -> float:
     """Return the longest move that the players or the prices ask for, in the units of x."""
     if near.game.shared is None:
         return size(moves)
-    return max(size(moves), size(near.price_response() / near.game.shared.weight))
+    return max(size(moves), size(near.price_response() / near.row_weights))
 
 
 def is_beside_a_pole(near: Linearization, reading: Reading, tol: float) -> bool:
@@ -86,10 +87,10 @@ def is_beside_a_pole(near: Linearization, reading: Reading, tol: float) -> bool:
     game = near.game
     moves = near.response()
     length = rows(abs(moves) / reading.sizes).max(axis=1)
-    wanted = moves * _by_row(10 * tol / np.where(length > 0, length, np.inf), moves)
+    wanted = moves * _by_row(_WELL_PAST * tol / np.where(length > 0, length, np.inf), moves)
     probe = game.strategies.project(near.x + wanted)
     step = probe - near.x
-    went_on = rows(abs(step) / reading.sizes).max(axis=1) > 9 * tol
+    went_on = rows(abs(step) / reading.sizes).max(axis=1) > 0.9 * _WELL_PAST * tol
     if not went_on.any():
         return False
     eta = near.eta + (game.contribution(probe) - near.contributions) / len(probe)

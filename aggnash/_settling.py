@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import warnings
 from dataclasses import dataclass
 from typing import Protocol
@@ -60,18 +59,16 @@ def settle(solver: Solver, start: Array, check: bool) -> Settled:
         near.require_minima()
         return Settled(near, reading.residual, None)
 
-    movers = _Movers(game.n_players)
+    movers = _Movers(game)
     found = None
     for _ in range(_MOST_RESTARTS):
         try:
-            near, reading = _converge_or_relax(solver, start)
+            near, reading = _converge_or_relax(solver, start, patient=found is None)
         except Stalled as failure:
             if found is None:
                 raise
-            raise Stalled(
-                f"{failure}. Before that the gradient vanished, but {found.describe(game)}, so a cost is not "
-                "convex, or not smooth"
-            ) from None
+            cause = _likely_cause(game, found.x)
+            raise Stalled(f"{_refusal(game, found)}. {cause}. The last run ended thus: {failure}") from None
         margin = min(10 * solver.tol, 0.1)
         found = find_deviations(solver.outlook(), margin, margin * reading.sizes)
         if not found.counts.any():
@@ -79,16 +76,17 @@ def settle(solver: Solver, start: Array, check: bool) -> Settled:
         if _has_an_outdated_cost(game, near.x):
             near.require_minima()
             return Settled(near, reading.residual, None)
-        moving = movers.choose(found)
-        if not moving.any():
+        better = movers.next_start(found)
+        if better is None:
             break
         solver.note(f"stationary, but {found.describe(game)}: going on from there")
-        start = np.where(_by_row(moving, near.x), found.replies, near.x)
+        start = better
     assert found is not None
-    raise Stalled(
-        f"no equilibrium found: the gradient vanishes, but {found.describe(game)}, and going on from there "
-        f"does not settle. {_likely_cause(game, found.x)}"
-    )
+    raise Stalled(f"{_refusal(game, found)}. {_likely_cause(game, found.x)}")
+
+
+def _refusal(game: Game, found: Deviations) -> str:
+    return f"no equilibrium found: at a stationary point, {found.describe(game)}. Going on does not settle"
 
 
 def _is_known_to_be_convex(game: Game) -> bool:
@@ -104,12 +102,21 @@ class _Movers:
     So whenever the number who gain fails to fall, only half as many move: those who gain the most.
     """
 
-    def __init__(self, n_players: int) -> None:
-        self._allowed = n_players
-        self._fewest_gainers = n_players + 1
+    def __init__(self, game: Game) -> None:
+        self._game = game
+        self._allowed = game.n_players
+        self._fewest_gainers = game.n_players + 1
         self._left_by_one: list[Array] = []
 
-    def choose(self, found: Deviations) -> Array:
+    def next_start(self, found: Deviations) -> Array | None:
+        """Return the point from which to go on, or None if there is no new one."""
+        while (moving := self._choose(found)).any():
+            start = np.where(_by_row(moving, found.x), found.replies, found.x)
+            if _is_in_the_domain(self._game, start):
+                return start
+        return None
+
+    def _choose(self, found: Deviations) -> Array:
         """Return a mask of the players that move. It is empty once single moves have led in a circle."""
         n_gainers = int(found.counts.sum())
         if n_gainers >= self._fewest_gainers:
@@ -126,20 +133,29 @@ class _Movers:
         return moving
 
 
-def _converge_or_relax(solver: Solver, start: Array) -> tuple[Linearization, Reading]:
+def _is_in_the_domain(game: Game, x: Array) -> bool:
+    """Tell whether the gradient exists at x. It may not, as when all quit a contest together."""
+    try:
+        return bool(np.isfinite(game.pseudo_gradient(x)).all())
+    except (ValueError, ArithmeticError):
+        return False
+
+
+def _converge_or_relax(solver: Solver, start: Array, patient: bool) -> tuple[Linearization, Reading]:
     """Converge from `start`. If a kink or a plateau stops the gradient method, best replies carry it past."""
-    with contextlib.suppress(Stalled):
+    try:
         return solver.converge(start, patient=False)
-    relaxed = _relax(solver, start)
+    except Stalled:
+        relaxed = _relax(solver, start)
+        if relaxed is None and not patient:
+            raise
     if relaxed is None:
         return solver.converge(start, patient=True)
     solver.note("damped best replies, in place of the gradient")
-    with contextlib.suppress(Stalled):
-        return solver.converge(relaxed, patient=False)
-    kinked = _has_a_kink(solver.game, relaxed)
+    kinked = _rests_in_a_kink(solver.game, relaxed)
     if not kinked.any() or solver.game.shared is not None:
         return solver.converge(relaxed, patient=True)
-    where = np.array2string(relaxed, precision=6, threshold=8, edgeitems=2, separator=", ")
+    where = np.array2string(relaxed, precision=6, threshold=8, edgeitems=2, separator=", ").replace("\n", "")
     raise Stalled(
         f"no equilibrium found to a residual of {solver.tol:.1e}: best replies settle near x = {where}, "
         f"but the gradient jumps there for players {_who(kinked, solver.game.names)}. Their costs have a "
@@ -147,16 +163,18 @@ def _converge_or_relax(solver: Solver, start: Array) -> tuple[Linearization, Rea
     )
 
 
-def _has_a_kink(game: Game, x: Array) -> Array:
-    """Tell whose gradient changes as much across a short step as across one that is ten times longer."""
+def _rests_in_a_kink(game: Game, x: Array) -> Array:
+    """Tell whose cost rises to both sides of x, as steeply close by as ten times further off."""
     eta = np.full(game.contribution(x).shape, game.aggregate(x))
     step = 10 * _CLOSE_ENOUGH * _sizes(x) * np.random.default_rng(0).uniform(0.5, 1.5, x.shape)
 
-    def change(step: Array) -> Array:
-        ahead, behind = (game.gradient(game.strategies.project(x + way), eta) for way in (step, -step))
-        return rows(abs((ahead - behind) * _sizes(x))).max(axis=1)
+    def rise(way: Array) -> Array:
+        there = game.strategies.project(x + way)
+        return rows(game.gradient(there, eta) * np.sign(there - x) * abs(step)).sum(axis=1)
 
-    return ~(change(step) <= change(10 * step) / 2)
+    close = np.array([rise(step), rise(-step)])
+    further = np.array([rise(10 * step), rise(-10 * step)])
+    return np.asarray(((close > 0) & (close > further / 2)).all(axis=0))
 
 
 def _sizes(x: Array) -> Array:
@@ -182,7 +200,8 @@ def _relax(solver: Solver, x: Array) -> Array | None:
             return None
         sizes = _sizes(np.maximum(abs(x), abs(x + way)))
         if (abs(way) <= _CLOSE_ENOUGH * sizes).all():
-            return solver.game.strategies.project(x + way)
+            x = solver.game.strategies.project(x + way)
+            return x if _is_in_the_domain(solver.game, x) else None
         if last_move.any():
             change = rows((last_way - way) / sizes)
             secant = float(np.vdot(last_move / sizes, change) / np.vdot(change, change))

@@ -22,11 +22,18 @@ def slopes(cost: Callable[[Any], Any], x: Array, strategies: Any) -> Array:
         if not np.isfinite(here).any():
             return np.full(x.shape, np.nan)
         side = np.zeros(x.shape)  # on the edge of a box only the slope into it counts
+        widths = np.full(x.shape, np.inf)
         if isinstance(strategies, Box):
-            margin = 1e-6 * np.minimum(abs(x) + size(x), strategies.upper - strategies.lower)
+            widths = np.broadcast_to(strategies.upper - strategies.lower, x.shape)
+            margin = 1e-6 * np.minimum(abs(x) + size(x), widths)
             side = np.where(x - strategies.lower <= margin, 1.0, -1.0 * (strategies.upper - x <= margin))
         units = [np.broadcast_to(unit, rows(x).shape).reshape(x.shape) for unit in np.eye(rows(x).shape[1])]
-        columns = [_slope(cost, x, here, unit, edge) for unit, edge in zip(units, rows(side).T, strict=True)]
+        sizes = np.maximum(
+            abs(x), np.where(widths > 0, np.minimum(widths, 1), 1)
+        )  # a narrow box tells the unit
+        columns = [
+            _slope(cost, x, here, *column) for column in zip(units, rows(side).T, rows(sizes).T, strict=True)
+        ]
     return np.where(np.isfinite(here)[:, None], np.column_stack(columns), np.nan).reshape(x.shape)
 
 
@@ -39,7 +46,9 @@ def values(cost: Callable[[Any], Any], x: Array) -> Array:
     return np.where(found.imag == 0, found.real, np.nan).reshape(len(x))
 
 
-def _slope(cost: Callable[[Any], Any], x: Array, here: Array, unit: Array, side: Array) -> Array:
+def _slope(
+    cost: Callable[[Any], Any], x: Array, here: Array, unit: Array, side: Array, scale: Array
+) -> Array:
     def along(step: Array) -> Array:
         return x + (step[:, None] * rows(unit)).reshape(x.shape)
 
@@ -55,7 +64,7 @@ def _slope(cost: Callable[[Any], Any], x: Array, here: Array, unit: Array, side:
         return values(cost, along(step))
 
     own = abs(rows(x * unit)).max(axis=1)
-    top = 2.0 ** np.floor(np.log2(np.maximum(own, 1) / 16))
+    top = 2.0 ** np.floor(np.log2(scale / 16))
     slope = np.full(len(x), np.nan)
     back = np.where(side == 0, -sign, sign)  # from the edge of a box, never step out of it
     for ahead, behind in ((sign, -sign * (side == 0)), (sign, 0 * sign), (back, 0 * sign)):
