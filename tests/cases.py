@@ -5,10 +5,18 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 import aggnash as ag
 
 ROOT = Path(__file__).resolve().parent.parent
+
+
+def distributed(game, **options):
+    return ag.solve(game, ag.directed_cycle(game.n_players), **options)
+
+
+both = pytest.mark.parametrize("solver", [ag.nash_equilibrium, distributed], ids=["central", "distributed"])
 
 
 def free(*shape):

@@ -5,6 +5,7 @@ import signal
 import sys
 from pathlib import Path
 
+import mpi_alone
 import networkx as nx
 import numpy as np
 
@@ -35,9 +36,29 @@ GAMES = {
     "vector": vector_game,
     "players": players_game,
     "contest": lambda rows: ag.tullock_contest(1 + np.array(rows) / 50, 60),
+    "named": lambda rows: ag.quadratic_game(
+        9, -np.array(rows), 4, ag.Box(np.zeros(len(rows)), 1), names=[f"firm {i}" for i in rows]
+    ),
     "cournot": lambda rows: ag.linear_cournot(np.array(rows) / 10, 5, 0.1),
 }
-METHODS = {"flow": (ag.SmoothTracking(0.4, 1), 2, 0.1), "rounds": (ag.DiscreteTracking(0.1, 1), 20, None)}
+
+
+class Diminishing(ag.DiscreteMethod):
+    """A method whose step depends on the number of the round."""
+
+    def update(self, game, network, state, k):
+        eta = self.estimates(game, state)
+        x = game.strategies.project(state[0] - 0.1 / (k + 1) * game.gradient(state[0], eta))
+        return x, state[1] - network.laplacian @ eta / (2 * network.max_degree)
+
+
+METHODS = {
+    "flow": (ag.SmoothTracking(0.1, 1), 2, 0.1),
+    "ratio": (ag.RatioTracking(0.1, 1), 2, 0.1),
+    "rounds": (ag.DiscreteTracking(0.1, 0.1), 20, None),  # on "named", the game's constants set its step
+    "koshal": (ag.KoshalSync(0.1), 20, None),
+    "counting": (Diminishing(), 20, None),
+}
 
 
 def start(game, rows):
@@ -68,6 +89,9 @@ def main(scenario, folder):
 
         if scenario == "build" and rank == 1:
             raise KeyError("the planted fault")
+        if scenario == "replaced":
+            game.gradient = gradient
+            return game, hears
         if scenario == "unbalanced" and rank == 1:
             hears *= 2
         if scenario == "apart":
@@ -78,10 +102,23 @@ def main(scenario, folder):
         return lambda rows: (game(rows), HEARS[rows], start(game(rows), rows))
 
     if scenario == "match":
+        note = np.array([1000.0])  # a message of the user's own, pending all the while
+        sent = MPI.COMM_WORLD.Isend(note, 0, 77) if rank == 1 else None
         for name, game in GAMES.items():
             for kind, (method, end, step) in METHODS.items():
                 run = mpi.run(builder(game), N, method, end, step=step, every=7, sizes=SIZES[ranks])
                 ag.save(run, Path(folder, f"{name}-{kind}-{rank}"))
+        if rank == 0 and ranks > 1:
+            MPI.COMM_WORLD.Recv(received := np.zeros(1), 1, 77)
+            assert received == note
+        if sent:
+            sent.Wait()
+    elif scenario == "halves":
+        half = MPI.COMM_WORLD.Split(rank % 2)
+        run = mpi.run(builder(GAMES["paper"]), N, ag.SmoothTracking(1 + rank % 2, 1), 2, step=0.1, comm=half)
+        ag.save(run, Path(folder, f"half{rank % 2}-{half.rank}"))
+    elif scenario == "alone":
+        mpi_alone.main(mpi, Path(folder))
     else:
         method = ag.SmoothTracking(3, 2 if scenario == "changed" else 1)
         tol = 1e-6 if scenario == "tol" else None

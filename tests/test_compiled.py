@@ -1,3 +1,4 @@
+import subprocess
 import sys
 
 import networkx as nx
@@ -90,6 +91,22 @@ def test_users_choose_what_is_recorded():
     assert part.recorded == pytest.approx(np.column_stack((whole.x.mean(axis=1), whole.eta.max(axis=1))))
 
 
+def test_a_boolean_mask_picks_the_players_that_it_marks(tmp_path):
+    game = ag.quadratic_game(1, [-1, -2, -3, -4], 1, free(4), names="abcd")
+    setup = game, nx.cycle_graph(4), ag.SmoothTracking(0.2, 2), 5
+    mask = [False, True, False, True]
+    whole, part = ag.simulate(*setup), ag.simulate(*setup, players=mask)
+    assert (part.x == whole.x[:, [1, 3]]).all()
+    assert (ag.reset_players(game, whole, np.array(mask))[1] == 0).tolist() == mask
+    ag.export_csv(part, tmp_path / "part.csv")
+    assert [line.split(",")[1] for line in (tmp_path / "part.csv").read_text().splitlines()[1:3]] == [
+        "b",
+        "d",
+    ]
+    with pytest.raises(ValueError, match="mask of players needs 4"):
+        ag.simulate(*setup, players=True)
+
+
 def test_a_record_too_large_for_memory_is_refused_before_the_run():
     with pytest.raises(ValueError, match="GB of memory"):
         ag.simulate(
@@ -97,3 +114,32 @@ def test_a_record_too_large_for_memory_is_refused_before_the_run():
             t_eval=np.linspace(0, 1, 10**6),
             record=lambda x, eta: np.zeros(10**7),
         )
+
+
+SWEEP_TWICE = """
+import aggnash as ag
+setup = ag.paper_game(), ag.paper_graph(), [ag.SmoothTracking(3, 1)] * 20, 60
+for _ in range(2):
+    run = ag.sweep(*setup)[0]
+print(run.info["integrator"][:8], abs(run.x[-1] - ag.nash_equilibrium(ag.paper_game()).x).max() < 1e-8)
+"""
+
+
+@pytest.mark.parametrize(
+    ("numba", "integrator", "message"),
+    [
+        ("raise ImportError('needs an older NumPy')", "Adaptive", "needs an older NumPy"),
+        ("raise OSError('no LLVM')", "Adaptive", "no LLVM"),
+        ("njit = lambda **options: lambda f: lambda *given: 1 / 0", "Adaptive", "division by zero"),
+        (
+            "def njit(cache, **options):\n if cache: raise RuntimeError\n return lambda f: f",
+            "Compiled",
+            "no writable cache",
+        ),
+    ],
+)
+def test_a_numba_that_is_present_but_unusable_is_named_once(numba, integrator, message, tmp_path):
+    (tmp_path / "numba.py").write_text(numba)
+    command = [sys.executable, "-W", "always::UserWarning", "-c", SWEEP_TWICE]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == f"{integrator} True\n" and done.stderr.count(message) == 1, done.stderr

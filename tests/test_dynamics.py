@@ -43,8 +43,15 @@ def test_the_field_equals_a_plain_loop_over_players(method, pull):
 @given(st.integers(0, 1000))
 def test_runs_stay_feasible_keep_the_mean_and_converge(seed):
     game, graph = curved_game(seed), ag.random_balanced_digraph(5, seed=seed, weights=(0.5, 2))
-    run = ag.simulate(game, graph, ag.SmoothTracking(0.5, 2), 50)
-    assert (game.strategies.lower <= run.x).all() and (run.x <= game.strategies.upper).all()
+    raw = []  # `simulate` projects what it records, so only the integrator's own steps can show a stray
+
+    def spy(system, *rest):
+        for t, z in ag.Adaptive()(system, *rest):
+            raw.append(system.split(z)[0])
+            yield t, z
+
+    run = ag.simulate(game, graph, ag.SmoothTracking(0.5, 2), 50, integrator=spy)
+    assert (game.strategies.lower - 1e-8 <= raw).all() and (raw <= game.strategies.upper + 1e-8).all()
     assert abs(run.eta.mean(axis=1) - [game.aggregate(x) for x in run.x]).max() < 1e-12
     assert abs(run.x[-1] - ag.nash_equilibrium(game).x).max() < 1e-8
 

@@ -53,6 +53,21 @@ def test_derived_constants_match_dense_linear_algebra(seed, n, kind):
         assert np.linalg.norm(M, 2) <= game.constants.kappa * (1 + 1e-12)
 
 
+def test_mu_matches_a_dense_eigenvalue_on_round_coefficients():
+    """Round numbers tie, and put the bisection's midpoints exactly on the poles of its test."""
+    rng = np.random.default_rng(0)
+    cases = [([1, 0, 0.5, 0.5], [-1, 1, -1, -1]), ([-5.725, -1.225], [23, 7])]
+    cases += [(rng.integers(0, 5, n) / 2, rng.integers(-2, 4, n)) for n in rng.integers(2, 7, 3000)]
+    for a, c in cases:
+        M = game_matrix(np.array(a), np.array(c))
+        mu = np.linalg.eigvalsh(M + M.T)[0] / 2
+        constants = ag.quadratic_game(a, 0, c, free(len(a))).constants
+        if mu < 1e-12:
+            assert constants is None, (a, c)
+        else:
+            assert constants.mu == pytest.approx(mu, rel=1e-9), (a, c)
+
+
 def test_the_papers_constants():
     c = ag.paper_game().constants
     assert (c.mu, c.kappa1, c.kappa2, c.kappa3) == pytest.approx((0.179997, 0.219833, 0.002970, 1), abs=1e-6)

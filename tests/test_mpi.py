@@ -61,11 +61,25 @@ def test_uneven_blocks_match_one_process(ranks, tmp_path):
         ("nan", "met NaN"),
         ("unbalanced", "not weight-balanced"),
         ("apart", "nodes 9, 10"),
+        ("replaced", "gradient was replaced"),
     ],
 )
 def test_trouble_on_one_rank_ends_the_job_with_its_message(scenario, message, tmp_path):
     done = launch(3, scenario, tmp_path)
     assert done.returncode != 0 and message in done.stderr and not list(tmp_path.glob("end*"))
+
+
+def test_two_runs_share_a_job_on_communicators_of_their_own(tmp_path):
+    assert (done := launch(4, "halves", tmp_path)).returncode == 0, done.stderr
+    game = ag.paper_game(job.N)
+    options = {"x0": job.start(game, range(job.N)), "t_eval": [2], "integrator": ag.RungeKutta(0.1)}
+    for half in 0, 1:
+        one = ag.simulate(game, job.HEARS, ag.SmoothTracking(1 + half, 1), 2, **options)
+        assert joined(tmp_path, f"half{half}", 2)[0] == pytest.approx(one.x[-1], abs=1e-12)
+
+
+def test_checkpoints_and_refusals_on_one_rank(tmp_path):
+    assert (done := launch(1, "alone", tmp_path)).returncode == 0, done.stderr
 
 
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):

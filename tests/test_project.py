@@ -80,13 +80,19 @@ assert "aggnash" not in sys.modules
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_in(page)], ids=lambda page: page.name)
-def test_the_code_in_the_docs_runs_and_prints_what_it_says(page, tmp_path, monkeypatch, capsys):
+def test_the_code_in_the_docs_runs_and_prints_what_it_says(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     source = "\n".join(code_in(page))
-    exec(compile(source, page.name, "exec"), {"__name__": "__main__"})
-    printed = capsys.readouterr().out
-    for promised in re.findall(r"^print\(.*\)  # (.*)$", source, flags=re.M):
-        assert promised in printed
+    printed = {}
+
+    def remember(*values):
+        printed[sys._getframe(1).f_lineno] = " ".join(map(str, values))
+
+    exec(compile(source, page.name, "exec"), {"__name__": "__main__", "print": remember})
+    for number, line in enumerate(source.splitlines(), 1):
+        if promise := re.fullmatch(r" *print\(.*\)  # (.*)", line):
+            pattern = ".*".join(map(re.escape, promise[1].split("...")))
+            assert re.fullmatch(pattern, printed[number], flags=re.S), line
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

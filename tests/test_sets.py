@@ -33,6 +33,15 @@ def polytopes(rng):
     )
 
 
+def violation(point, A_ub=None, b_ub=None, A_eq=None, b_eq=None, bounds=(0, None)):
+    """Return by how much a point misses the set that these arguments of `linprog` describe."""
+    lower, upper = np.array(bounds, float).T
+    misses = [lower - point, point - upper]
+    misses += [] if A_ub is None else [A_ub @ point - b_ub]
+    misses += [] if A_eq is None else [abs(A_eq @ point - b_eq)]
+    return np.nanmax(np.concatenate(misses))
+
+
 @given(st.integers(0, 10_000), st.sampled_from([0.1, 1, 100]))
 def test_projections_meet_their_variational_inequality(seed, spread):
     rng = np.random.default_rng(seed)
@@ -44,6 +53,7 @@ def test_projections_meet_their_variational_inequality(seed, spread):
             (p[i] - x[i]) @ p[i], abs=1e-9 * spread
         )
         assert strategies.project(p) == pytest.approx(p, abs=1e-12)
+        assert violation(p[i], **description(i)) < 1e-12
 
 
 @pytest.mark.parametrize("at_most", [False, True])
@@ -65,6 +75,9 @@ def test_projections_worked_by_hand():
         [4, 5],
         [0, 0],
     ]
+    triangle = ag.Polyhedron([[1, 1], [-1, 0], [0, -1]], [1, 0, 0], n_players=3)
+    nearest = triangle.project(np.array([[2.0, 2], [3, -1], [0.25, 0.5]]))
+    assert nearest == pytest.approx(np.array([[0.5, 0.5], [1, 0], [0.25, 0.5]]))
     assert ag.Simplex((3,)).project(np.array([[1.0, 0.5, -2]])).tolist() == [[0.75, 0.25, 0]]
     assert ag.Budget([-np.inf] * 2, np.inf, 0).project(np.array([[5.0, 1]])).tolist() == [[2, -2]]
     assert ag.Projection(lambda x: np.maximum(x, 0), (2,)).project(np.array([-1.0, 2])).tolist() == [0, 2]

@@ -3,16 +3,9 @@
 import networkx as nx
 import numpy as np
 import pytest
-from cases import PUBLISHED, curved_game, free, game_matrix, published_game
+from cases import PUBLISHED, both, curved_game, distributed, free, game_matrix, published_game
 
 import aggnash as ag
-
-
-def distributed(game, **options):
-    return ag.solve(game, ag.directed_cycle(game.n_players), **options)
-
-
-both = pytest.mark.parametrize("solver", [ag.nash_equilibrium, distributed], ids=["central", "distributed"])
 
 
 def unknown(game):

@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 
+import networkx as nx
 import numpy as np
 import pytest
 from cases import ROOT, curved_game, game_matrix
@@ -24,6 +25,7 @@ def plain(result):
     [
         ag.nash_equilibrium(GAME),
         ag.solve(GAME, RING),
+        ag.solve(curved_game(0, 2), RING, tol=1e-4),
         ag.simulate(
             GAME, RING, ag.SmoothTracking([0.1, 0.2], 1), 2, players=[1], record=lambda x, eta: x.sum()
         ),
@@ -54,6 +56,7 @@ def test_every_kind_of_result_of_the_first_release_opens_whole(path, tmp_path):
     loaded = ag.load(path)
     assert loaded.info["names"] == ["a", "b", "c"] and loaded.info["parameters"] == {"kind": path.stem}
     if isinstance(loaded, ag.Equilibrium):
+        assert loaded.deviation_gain is None
         gradient = game_matrix(np.array([1, 2, 3]), np.full(3, 3)) @ loaded.x - [4, 7, 9]
         assert gradient + loaded.multipliers.sum() == pytest.approx(0, abs=1e-8)
     else:
@@ -62,6 +65,13 @@ def test_every_kind_of_result_of_the_first_release_opens_whole(path, tmp_path):
     ag.save(loaded, tmp_path / "again")
     with np.load(path) as old, np.load(tmp_path / "again") as new:
         np.testing.assert_equal([new[name] for name in new.files[1:]], [old[name] for name in old.files[1:]])
+
+
+def test_a_run_of_the_first_release_resumes_at_its_round():
+    game = ag.quadratic_game([1, 2, 3], [-4, -7, -9], 3, ag.Box([0, 0, 0], 9))
+    stored = ag.load(ROOT / "tests/data/released/run_gossip.npz")
+    setup = game, nx.cycle_graph(3), stored.method
+    assert ag.simulate(*setup, 14, state0=stored.state).x[-1] == pytest.approx(ag.simulate(*setup, 20).x[-1])
 
 
 def test_a_method_of_ones_own_is_remembered_by_name(tmp_path):

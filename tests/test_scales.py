@@ -1,0 +1,111 @@
+"""A huge number in one place must not loosen a tolerance in another."""
+
+import numpy as np
+import pytest
+from cases import both, free
+
+import aggnash as ag
+
+huge = pytest.mark.parametrize("big", [1e6, 1e12, 1e15])
+ZEROS = np.zeros(3)
+
+
+@huge
+def test_projections_keep_their_digits_beside_a_huge_entry_or_bound(big):
+    triangle = ag.Polyhedron([[1, 1], [-1, 0], [0, -1], [1, 0]], [1, 0, 0, big])
+    assert triangle.project(np.array([[0.5, 0.500005]]))[0] == pytest.approx(
+        [0.4999975, 0.5000025], abs=1e-14
+    )
+    simplex = ag.Polyhedron(-np.eye(3), ZEROS, A_eq=np.ones(3), b_eq=1)
+    for sets in simplex, ag.Simplex((1, 3)), ag.Budget(ZEROS, big, 1, at_most=True):
+        assert sets.project(np.array([[0.9, 0.3, -big]]))[0] == pytest.approx([0.8, 0.2, 0], abs=1e-12)
+        assert sets.project(np.array([[0.9, 0.3, big]]))[0] == pytest.approx([0, 0, 1], abs=1e-12)
+    capped = ag.Budget(ZEROS, 1, 2).project(np.array([[0.9, 0.3, big]]))
+    assert capped[0] == pytest.approx([0.8, 0.2, 1], abs=1e-12)
+
+
+@huge
+def test_a_polyhedron_row_with_a_huge_coefficient_is_refused(big):
+    sets = ag.Polyhedron(np.vstack(([1, 1, big], -np.eye(3))), [1, 0, 0, 0])
+    with pytest.raises(RuntimeError, match="huge coefficient"):
+        sets.project(np.array([[1, 1, -2.5]]))
+
+
+@both
+@pytest.mark.parametrize("big", [1e6, 1e12])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_huge_coefficient_in_a_shared_row(solver, big, sign):
+    game = ag.quadratic_game(1, [-2 * sign, -2 * sign, 5], 0, ag.Box(ZEROS, 9))
+    game = ag.constrain(game, A_ub=[[sign, sign, big], [1, 0, 0]], b_ub=[sign, big])
+    assert solver(game).x == pytest.approx([0.5, 0.5, 0], abs=1e-7)
+    with pytest.raises(ValueError, match="breaks the shared rows 0"):
+        ag.deviation_gains(game, [0.5, 0.5 + 0.01 * sign, 0], [0, 0])
+
+
+@huge
+def test_a_huge_coefficient_does_not_hide_that_rows_are_infeasible(big):
+    game = ag.quadratic_game(1, 0, 0, ag.Box([1, 1, 0], 9))
+    with pytest.raises(ValueError, match="infeasible"):
+        ag.constrain(game, A_ub=[1, 1, big], b_ub=1)
+
+
+@both
+@huge
+def test_a_slot_that_is_priced_out(solver, big):
+    """The two cheap slots differ by (10/3) (x0 - x1) = 1."""
+    game = ag.quadratic_game(1, [[0, 1, big]], 1, ag.Simplex((3, 3)))
+    assert solver(game).x[0] == pytest.approx([0.65, 0.35, 0], abs=1e-8)
+
+
+def test_a_slot_with_a_huge_curvature_is_solved_or_refused():
+    def solved(big):
+        return ag.nash_equilibrium(ag.quadratic_game([[1, 1, big]], [[0, 1, 0]], 1, ag.Simplex((3, 3)))).x[0]
+
+    assert solved(1e7) == pytest.approx([0.65, 0.35, 0], abs=1e-6)
+    with pytest.raises(RuntimeError, match="differ in curvature"):
+        solved(1e15)
+
+
+@both
+@pytest.mark.parametrize("big", [1e6, 1e12])
+def test_small_players_beside_a_giant(solver, big):
+    game = ag.Game(
+        lambda x, eta: np.where([1, 0, 0], x - big, np.exp(x.clip(max=50)) - 3), ag.Box(ZEROS, np.inf)
+    )
+    assert solver(game).x == pytest.approx([big, np.log(3), np.log(3)], rel=1e-7)
+
+
+@huge
+def test_a_giant_excuses_no_other_players_input(big):
+    money = np.array([big, 1, 1])
+    wrong = ag.Game(lambda x, eta: money * x * [2, 2, 2.001], free(3), cost=lambda x, s: money * x**2)
+    with pytest.raises(ValueError, match="for players 2:"):
+        ag.check_gradient(wrong)
+    with pytest.raises(ValueError, match="mixes"):
+        ag.game_from_cost(lambda x, s: money * x**2 + 0.1 * x[[0, 2, 1]], free(3))
+    with pytest.raises(ValueError, match="outside the set of players 1"):
+        ag.nash_equilibrium(ag.quadratic_game(1, 0, 0, ag.Box(ZEROS, np.inf)), x0=[big, -1e-4, 0])
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_differences_find_the_slope_in_any_unit(unit):
+    def cost(x, sigma):
+        return 5 + np.sqrt(1 + (np.asarray(x) / unit - 1) ** 2)
+
+    x = np.array([0, 0.5, 3])
+    game = ag.game_from_cost(cost, ag.Box(np.full(3, -5 * unit), 5 * unit))
+    assert unit * game.gradient(unit * x, x) == pytest.approx((x - 1) / np.hypot(1, x - 1), rel=1e-7)
+
+
+def test_differences_see_a_small_well_in_a_wide_parabola():
+    x = np.array([0.5, 2.2, -3])
+    well = np.exp(-((x - 2) ** 2))
+    game = ag.game_from_cost(lambda v, s: (1e6 * v) ** 2 - np.exp(-((1e6 * np.asarray(v) - 2) ** 2)), free(3))
+    assert game.gradient(x / 1e6, x) / 1e6 == pytest.approx(2 * x + 2 * (x - 2) * well, rel=1e-7)
+
+
+@pytest.mark.parametrize("x", [1e-3, 1e-6, 1e-9, 1e-14])
+def test_differences_survive_a_cost_that_cancels_near_zero(x):
+    game = ag.game_from_cost(lambda v, s: 3 * (np.exp(np.asarray(v)) - 1 - v), free(20))
+    at = x * np.linspace(1, 2, 20)
+    assert game.gradient(at, at) == pytest.approx(3 * np.expm1(at), abs=1e-11)
