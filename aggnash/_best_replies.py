@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aggnash._arrays import EPSILON, per_player, rows, size, typical_sizes
 from aggnash._descent import descend, feasible
-from aggnash._local import per_player, rows, size, typical_sizes
-from aggnash._outlook import EPSILON, Outlook
+from aggnash._outlook import Outlook
 from aggnash._valleys import lowest_point
 from aggnash_core import Array, Box, _by_row
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from aggnash._discrete import DiscreteMethod
 from aggnash._equilibrium import nash_equilibrium
-from aggnash._local import regular_start
 from aggnash._plots import axes, legend_above
+from aggnash._starts import regular_start
 from aggnash.report import Table
 from aggnash_core import Array, Game, Method, SimulationError, _between, _network, _positive, simulate
 

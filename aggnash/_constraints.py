@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from aggnash._arrays import size
 from aggnash._costs import PlayersGame
-from aggnash._local import size
 from aggnash_core import Array, Game, _who
 
 AnyGame = TypeVar("AnyGame", bound=Game)

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._local import neighbour, per_player, regular_start, size
+from aggnash._arrays import per_player, size
 from aggnash._slopes import slopes
+from aggnash._starts import neighbour, regular_start
 from aggnash._tracing import Traced
 from aggnash_core import Array, Box, Constants, Game, _by_row, _OnCopies, _who
 
@@ -52,17 +53,21 @@ def game_from_cost(
         gradient, strategies, contribution=contribution, constants=constants, cost=plain, names=names
     )
     game._gradient_among = among  # for a block of a larger game
-    _try_cost(game, game.cost)
+    require_a_sound_cost(game)
     return game
 
 
-def _try_cost(game: Game, cost: Callable[[Array, Array], Array]) -> None:
+def require_a_sound_cost(game: Game, x: Array | None = None) -> None:
     """Put the cost through the checks of a gradient: its shape, its domain, and that no rows mix."""
 
     def spread(x: Array, sigma: Array) -> Array:
-        return np.broadcast_to(_by_row(cost(x, sigma), x), x.shape)
+        assert game.cost is not None
+        costs = np.asarray(game.cost(x, sigma))
+        if costs.shape not in ((len(x),), (len(x), 1)):
+            raise ValueError(f"cost must return one number a player, shape ({len(x)},), not {costs.shape}")
+        return np.broadcast_to(_by_row(costs.ravel(), x), x.shape)
 
-    regular_start(Game(spread, game.strategies, contribution=game.contribution), None, "the cost")
+    regular_start(Game(spread, game.strategies, contribution=game.contribution), x, "the cost")
 
 
 def check_gradient(game: Game, *, x0: ArrayLike | None = None, samples: int = 10) -> float:
@@ -159,7 +164,7 @@ class PlayersGame(Game):
             )
         super().__init__(self._gradient, sets, contribution=self._phi, cost=self._cost, names=names)
         self._sigma_shapes: list[tuple[int, ...]] = []
-        _try_cost(self, self._cost)
+        require_a_sound_cost(self)
 
     def split(self, x: Array) -> list[Array]:
         """Return each player's own decision, without the padding."""

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aggnash._local import per_player, rows, typical_sizes
-from aggnash._outlook import EPSILON, Outlook
+from aggnash._arrays import EPSILON, per_player, rows, typical_sizes
+from aggnash._outlook import Outlook
 from aggnash._valleys import lowest_point
 from aggnash_core import Array, Box, _by_row
 

@@ -8,15 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aggnash._arrays import EPSILON, rows, size, typical_sizes
 from aggnash._best_replies import best_replies
+from aggnash._costs import require_a_sound_cost
 from aggnash._descent import feasible
-from aggnash._local import rows, size, typical_sizes
-from aggnash._outlook import EPSILON, Outlook
+from aggnash._outlook import Outlook
 from aggnash_core import Array, Game, _by_row, _who
 
 _BROKEN = 1e-7  # the share of a shared row's size by which x may miss it
 _SPACINGS = (1e-9, 1e-6, 1e-3)  # at which noise is sampled, as shares of the decision
 _NOISE_POINTS = 9
+_SHORT_PART = 1 / 200
 _NOISE_MARGIN = 3  # the best of many noisy values is several times further out than a typical one
 _UNRESOLVED = 1e-6  # a move shorter than this share of a decision is beyond a search by values
 
@@ -32,6 +34,7 @@ def deviation_gains(game: Game, x: ArrayLike, multipliers: ArrayLike | None = No
     if game.cost is None:
         raise ValueError("the game has no cost: use game_from_cost, or build it with Game(..., cost=cost)")
     here = game._start(x)
+    require_a_sound_cost(game, here)
     prices = np.zeros(0)
     unused = 0.0
     if (shared := game.shared) is not None:
@@ -120,8 +123,10 @@ def _noise(outlook: Outlook, point: Array, towards: Array) -> Array:
     length = rows(abs(move) / typical_sizes(np.maximum(abs(point), abs(towards)))).max(axis=1)
     noise = 4 * EPSILON * abs(outlook.now)
     for spacing in _SPACINGS:
-        share = _by_row(np.minimum(spacing / length, 1 / 200), move)
-        costs = [outlook.cost(point + k * share * move) for k in range(1, _NOISE_POINTS + 1)]
+        # The samples cover only a small part of a move, whose own shape would look like noise.
+        share = np.minimum(spacing / length, np.maximum(_SHORT_PART, _SPACINGS[0] / length))
+        points = (point + k * _by_row(share, move) * move for k in range(1, _NOISE_POINTS + 1))
+        costs = [outlook.cost(feasible(outlook, sample)) for sample in points]
         roughness = np.median(abs(np.diff(costs, 4, axis=0)), axis=0)
         noise = np.maximum(noise, _NOISE_MARGIN * np.nan_to_num(roughness, posinf=0))
     return noise

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from aggnash._local import rows
+from aggnash._arrays import rows
 from aggnash._networks import require_undirected
 from aggnash_core import (
     Array,

@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aggnash._arrays import size
 from aggnash._compiled import Compiled, pays
 from aggnash._equilibrium import Equilibrium
 from aggnash._gains import Gains
-from aggnash._local import LOPSIDED, Linearization, regular_start, size
+from aggnash._local import LOPSIDED, Linearization
 from aggnash._networks import require_fixed
 from aggnash._outlook import Outlook
 from aggnash._residual import Reading, Yardstick, is_beside_a_pole
 from aggnash._settling import Stalled, settle
+from aggnash._starts import regular_start
 from aggnash_core import (
     Adaptive,
     Array,
@@ -36,8 +38,9 @@ from aggnash_core import (
 _CAUTIONS = (1, 10, 100, 1000)  # of the attempts with estimated gains
 _ROUGH_AGREEMENT = 12  # e-folds of the disagreement, before the players start to move
 _CLOSE_AGREEMENT = 24  # before they look for best replies
-_COLLAPSE = 1e-3
-_NEARLY_THERE = 1e-3
+_COLLAPSE = 1e-3  # of the contributions, after which the trackers start afresh
+_NEARLY_THERE = 1e-3  # an error below which the game is as good as linear
+_SAME_WAY = 0.9  # the cosine between two stages' moves
 _SHORT_SPAN = 1.0  # where a cost is not convex its curvature changes fast, and the gains must keep up
 _FIRST_SPAN = 4.0  # gains are scaled so that a well conditioned game moves at a rate near 1
 
@@ -98,6 +101,7 @@ class _Search:
             self.method: Any = self.gains.estimated(self.near, 1)
         self.state: State = ()  # at the last point that the players converged to
         self.disagreement = np.inf
+        self.peak = 0.0  # of the contributions, since the trackers last started
         self.certified = False
         self.trusts_constants = True
         self.stages: list[Trajectory] = []
@@ -183,22 +187,18 @@ class _Search:
         span, error, ahead, mark = _FIRST_SPAN, 1.0, 1.0, np.inf
         move = np.zeros(self.game.shape)
         has_been_concave = False
-        peak = 0.0  # of the contributions, since the trackers were last reset
+        self.peak = 0.0
         for _ in range(300):
             has_been_concave = has_been_concave or bool(caution and self.near.concavity().any())
             if has_been_concave and error > _NEARLY_THERE:
                 span = _SHORT_SPAN
-            peak = max(peak, size(self.near.contributions))
-            if self._have_collapsed(peak) and caution:
-                fresh_trackers = self.method.start(self.game, state[0])[:2]
-                state = self._agree((*fresh_trackers, *state[2:]))
-                peak = 0.0
+            state = self._with_sound_trackers(state) if caution else state
             before, old = self.near.x, error
             state = self._stage(self.game, self.method, state, span, max(error, ahead))
             error = self._measure(state)
             move, last_move = (self.near.x - before) / self.reading.sizes, move
             moved = size(move)
-            if error > _NEARLY_THERE and _cosine(move, last_move) > 0.9:
+            if error > _NEARLY_THERE and _cosine(move, last_move) > _SAME_WAY:
                 self.steps_left = max(self.steps_left, self.patience // 2)  # a long straight way is no stall
             # In an ill-conditioned game a small residual is not yet a small distance, so x must settle too.
             ahead = moved * error / max(abs(old - error), 1e-4 * error, 1e-300)
@@ -216,10 +216,15 @@ class _Search:
                 break
         raise SimulationError("the error stopped falling")
 
-    def _have_collapsed(self, peak: float) -> bool:
-        """Tell whether the contributions have shrunk so far that the trackers' old errors dwarf them."""
-        is_nonlinear = self.game.contribution is not np.asarray
-        return is_nonlinear and size(self.near.contributions) < _COLLAPSE * peak
+    def _with_sound_trackers(self, state: State) -> State:
+        """Restart the trackers once nonlinear contributions have shrunk so far that old errors dwarf them."""
+        contributed = size(self.near.contributions)
+        self.peak = max(self.peak, contributed)
+        if self.game.contribution is np.asarray or contributed >= _COLLAPSE * self.peak:
+            return state
+        self.peak = contributed
+        x, theta, *_ = self.method.start(self.game, state[0])
+        return self._agree((x, theta, *state[2:]))
 
     def _agree(self, state: State, e_folds: float = _ROUGH_AGREEMENT) -> State:
         """Average with the decisions held, so that no cost is asked about an aggregate far from the truth."""

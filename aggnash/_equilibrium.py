@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._local import LOPSIDED, Linearization, projection_jacobians, regular_start, rows, size
-from aggnash._outlook import EPSILON, Outlook
+from aggnash._arrays import EPSILON, rows, size
+from aggnash._jacobians import projection_jacobians
+from aggnash._local import LOPSIDED, Linearization
+from aggnash._outlook import Outlook
 from aggnash._residual import Reading, Yardstick, is_beside_a_pole
 from aggnash._settling import Stalled, settle
+from aggnash._starts import regular_start
 from aggnash_core import Array, Game, _by_row, _positive
 
 _MOST_ROUNDS = 300

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from aggnash._arrays import rows
 from aggnash._certificate import Bounds
-from aggnash._local import Linearization, rows
+from aggnash._local import Linearization
 from aggnash._networks import adjacency
 from aggnash._primal_dual import PrimalDual
 from aggnash._ratio import RatioTracking

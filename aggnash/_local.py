@@ -1,123 +1,21 @@
-"""What a game looks like near one point: its derivatives and its natural units.
-
-Row i of a user's function depends on row i alone, so one probe a column differentiates every player.
-"""
+"""What a game looks like near one point: its derivatives and its natural units."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
 
+from aggnash._arrays import per_player, rows, size
+from aggnash._jacobians import jacobians, projection_jacobians
 from aggnash._quadratic import is_quadratic
-from aggnash_core import Array, Box, Game, State, _by_row, _who
+from aggnash_core import Array, Box, Game, _who
 
-_RELATIVE_STEP = 1e-6  # of a difference quotient
-_SHORT_STEP = 1e-3  # the share of its own entry below which a step needs no second look
-_MOST_SHORTENINGS = 6
 _LONGEST_MOVE = 1e3  # times the size of x: how far a step goes on a linear cost
 _SPREAD = 1e3  # between two coefficients, beyond which the larger must not set the scale for both
 _CLEARLY_CONCAVE = 5e-4  # well above the error of the difference quotients
-
 LOPSIDED = (
     "the entries of a player differ in curvature by over 1e9: rescale them, or hold the stiff one fixed"
 )
-
-
-def rows(array: Array) -> Array:
-    """View an array with one row a player as a matrix."""
-    return array.reshape(len(array), -1)
-
-
-def size(array: Array) -> float:
-    """Return the largest magnitude."""
-    return float(np.abs(array).max(initial=0))
-
-
-def per_player(array: Array) -> Array:
-    """Give every entry the largest value of its player's row."""
-    return np.broadcast_to(_by_row(rows(array).max(axis=1), array), array.shape)
-
-
-def typical_sizes(x: Array) -> Array:
-    """Return each entry's magnitude. One at zero takes that of its player, or else of anyone, or else 1."""
-    sizes = np.where(x != 0, abs(x), per_player(abs(x)))
-    return np.where(sizes > 0, sizes, size(x) or 1)
-
-
-def jacobians(
-    function: Callable[[Array], Array], at: Array, floor: float = 0.0, affine: bool = False
-) -> Array:
-    """Return each row's Jacobian, shaped (N, outputs, inputs). Below `floor`, `at` counts as zero."""
-    here = rows(function(at))
-    steps = _RELATIVE_STEP * (abs(rows(at)) + (1e-2 * max(size(at), floor) or 1))
-    columns = []
-    for j, step in enumerate(steps.T):
-
-        def quotient(step: Array, j: int = j) -> Array:
-            moved = at.copy()
-            rows(moved)[:, j] += step
-            return (rows(function(moved)) - here) / step[:, None]
-
-        borrowed = step > _SHORT_STEP * abs(rows(at)[:, j])
-        step, column = _visible(quotient, step, here)
-        if borrowed.any() and not affine:
-            column = _shortened(quotient, step, column, borrowed, abs(rows(at)[:, j]))
-        columns.append(np.nan_to_num(column, posinf=0, neginf=0))
-    return np.stack(columns, axis=2)
-
-
-def _visible(quotient: Callable[[Array], Array], step: Array, here: Array) -> tuple[Array, Array]:
-    """Step the other way out of a domain, and further where round-off drowns the change."""
-    column = quotient(step)
-    for _ in range(3):
-        outside = ~np.isfinite(column).all(axis=1)
-        drowned = (abs(column * step[:, None]) <= 1e-10 * abs(here)).all(axis=1) & here.any(axis=1)
-        if not (outside | drowned).any():
-            break
-        step = step * np.where(outside, -0.5, np.where(drowned, 100, 1))
-        column = quotient(step)
-    return step, column
-
-
-def _shortened(
-    quotient: Callable[[Array], Array], step: Array, column: Array, doubted: Array, own: Array
-) -> Array:
-    """Replace the doubted quotients by ones that hold steady when their step shrinks.
-
-    An entry near zero borrows its step from the largest one, which may be in quite other units. So
-    a step to its `own` size is tried first, and then ever shorter parts of the borrowed one. If
-    none passes, as at a kink, the first quotient stands.
-    """
-    trials = [step / 1000**k for k in range(_MOST_SHORTENINGS)]
-    if (doubted & (own > 0)).any():
-        trials.insert(0, np.where(own > 0, np.copysign(_SHORT_STEP / 10 * own, step), step))
-    for k, length in enumerate(trials):
-        trial = quotient(length)
-        magnitude = abs(trial).max(axis=1)
-        steady = abs(quotient(0.37 * length) - trial).max(axis=1) <= 0.01 * magnitude
-        column = np.where((doubted & steady & (magnitude > 0))[:, None], trial, column)
-        doubted = doubted & ~(steady & ((magnitude > 0) | (k > 0)))  # the first may be lost in round-off
-        if not doubted.any():
-            break
-    return column
-
-
-def projection_jacobians(game: Game, v: Array) -> Array:
-    """Return the Jacobian of each player's projection at v."""
-    if isinstance(box := game.strategies, Box):
-        free = rows(1.0 * ((box.lower <= v) & (v <= box.upper) & (box.lower < box.upper)))
-        return free[:, :, None] * np.eye(free.shape[1])
-    here = box.project(v)
-    steps = 1e-7 * rows(abs(v) + per_player(typical_sizes(here)))
-    columns = []
-    for j, step in enumerate(steps.T):
-        moved = v.copy()
-        rows(moved)[:, j] += step
-        columns.append(rows(box.project(moved) - here) / step[:, None])
-    return np.stack(columns, axis=2)
 
 
 class Linearization:
@@ -254,57 +152,3 @@ def _least_positive(array: Array) -> Array:
     """Give every entry the least positive value of its player's row, or 0 if there is none."""
     least = -per_player(-np.where(array > 0, array, np.inf))
     return np.where(least < np.inf, least, 0)
-
-
-def regular_start(game: Game, x0: ArrayLike | None, what: str = "the gradient") -> Array:
-    """Return x0, or else a simple feasible point at which the game is finite, and check the game there."""
-    guesses = (game.strategies.project(np.full(game.shape, level)) for level in (0.0, 1.0, 1e-3, -1.0, 1e3))
-    problems = []
-    with np.errstate(all="ignore"):
-        for start in guesses if x0 is None else [x0]:
-            try:
-                x = game._start(start)
-                slope = game._require(what, game.pseudo_gradient(x), game.shape)
-                if x0 is None and size(x) == 0 and size(slope) > 1e30:
-                    continue  # a pole at the origin, thinly guarded
-            except (ValueError, ArithmeticError) as error:
-                problems.append(error)
-                continue
-            points, phi = (neighbour(game, x, 0), neighbour(game, x, 1)), game.contribution
-            require_rowwise("the contribution", phi, points[:1], points[1:])
-            means = (np.full(phi(x).shape, game.aggregate(v)) for v in points)
-            require_rowwise(what, game.gradient, *zip(points, means, strict=True))
-            return x
-    raise ValueError(f"{problems[0]}") from problems[0]
-
-
-def neighbour(game: Game, x: Array, seed: int = 0, reach: float = 0.05) -> Array:
-    """Return a random feasible point near x, with every row moved that can be."""
-    rng = np.random.default_rng(seed)
-    sizes = np.minimum(_SPREAD * per_player(typical_sizes(x)), size(x) or 1)
-    step = reach * sizes * rng.uniform(0.5, 1, x.shape) * rng.choice([-1, 1], x.shape)
-    there, back = game.strategies.project(x + step), game.strategies.project(x - step)
-    further = abs(rows(there - x)).sum(axis=1) >= abs(rows(back - x)).sum(axis=1) / 2
-    return x + 0.9 * (np.where(_by_row(further, x), there, back) - x)
-
-
-def require_rowwise(what: str, function: Callable[..., Array], here: State, there: State) -> None:
-    """Refuse a function whose row i changes when only other rows move from `here` to `there`."""
-    n = len(here[0])
-    half = np.random.default_rng(0).permutation(n) < n / 2
-    with np.errstate(all="ignore"):
-        before = rows(function(*here))
-        own = abs(before).max(axis=1, keepdims=True)
-        usual = np.quantile(np.nan_to_num(own), 0.5, method="lower")  # which one huge player cannot raise
-        round_off = 1e-12 * abs(before) + 1e-14 * (own + usual)
-        for moved in (half, ~half, np.arange(n) % 2 == 0):
-            mixed = (np.where(_by_row(moved, a), b, a) for a, b in zip(here, there, strict=True))
-            try:
-                change = abs(rows(function(*mixed)) - before)
-            except (ValueError, ArithmeticError):  # the probe left the function's domain
-                continue
-            if (felt := (change > round_off).any(axis=1) & ~moved).any():
-                raise ValueError(
-                    f"{what} mixes players' rows: rows {_who(felt)} changed when only others moved. "
-                    "Use sigma for the mean, in place of x.sum() or x.mean(), and sum along axis=1 only"
-                )

@@ -9,11 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from aggnash._arrays import EPSILON, rows
 from aggnash._costs import PlayersGame
-from aggnash._local import rows
 from aggnash_core import Array, Game, _by_row
 
-EPSILON = float(np.finfo(float).eps)
 _MOST_GROUPS = 16  # into which the players are split, when one of them makes a vectorized cost raise
 
 

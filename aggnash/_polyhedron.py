@@ -6,7 +6,7 @@ import daqp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._local import size
+from aggnash._arrays import size
 from aggnash._sets import _ROUND_OFF, _refuse, _Set
 from aggnash_core import Array, _count
 

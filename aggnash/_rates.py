@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag, null_space
 
+from aggnash._arrays import rows, size
 from aggnash._equilibrium import nash_equilibrium
-from aggnash._local import Linearization, projection_jacobians, rows, size
+from aggnash._jacobians import projection_jacobians
+from aggnash._local import Linearization
 from aggnash._networks import require_fixed
 from aggnash_core import Game, SmoothTracking, _by_row, _network, _positive
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggnash._local import Linearization, per_player, rows, size
+from aggnash._arrays import per_player, rows, size
+from aggnash._local import Linearization
 from aggnash_core import Array, Box, _by_row
 
 _BORROWED = 1e3  # an entry is measured against the largest decision, but at most this many times its own size

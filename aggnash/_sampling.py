@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from aggnash._local import Linearization, jacobians, regular_start, rows, size
+from aggnash._arrays import rows, size
+from aggnash._jacobians import jacobians
+from aggnash._local import Linearization
+from aggnash._starts import regular_start
 from aggnash_core import Array, Constants, Game, _count, _positive
 
 

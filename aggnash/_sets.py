@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._local import require_rowwise, rows
+from aggnash._arrays import rows
 from aggnash._quadratic import coefficient
+from aggnash._starts import require_rowwise
 from aggnash_core import Array, Box, _who
 
 _ROUND_OFF = 1e-14  # of a short sum, as a share of the sum of its terms' magnitudes

@@ -8,9 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from aggnash._costs import check_gradient
+from aggnash._arrays import rows, typical_sizes
+from aggnash._costs import check_gradient, require_a_sound_cost
 from aggnash._deviation import Deviations, find_deviations
-from aggnash._local import Linearization, rows, typical_sizes
+from aggnash._local import Linearization
 from aggnash._outlook import Outlook
 from aggnash._quadratic import is_quadratic
 from aggnash._residual import Reading
@@ -55,9 +56,7 @@ def settle(solver: Solver, start: Array, check: bool) -> Settled:
     """Converge, search for a deviation, and go on from it, until no player gains."""
     game = solver.game
     if not check or game.cost is None or _is_known_to_be_convex(game):
-        near, reading = solver.converge(start, patient=True)
-        near.require_minima()
-        return Settled(near, reading.residual, None)
+        return _unchecked(*solver.converge(start, patient=True))
 
     movers = _Movers(game)
     found = None
@@ -69,13 +68,14 @@ def settle(solver: Solver, start: Array, check: bool) -> Settled:
                 raise
             cause = _likely_cause(game, found.x)
             raise Stalled(f"{_refusal(game, found)}. {cause}. The last run ended thus: {failure}") from None
-        margin = min(10 * solver.tol, 0.1)
+        if _has_an_unfit_cost(game, near.x):
+            return _unchecked(near, reading)
+        margin = min(10 * solver.tol, 0.1)  # the answer's error can exceed its residual
         found = find_deviations(solver.outlook(), margin, margin * reading.sizes)
         if not found.counts.any():
             return Settled(near, reading.residual, float(found.gains.max()))
         if _has_an_outdated_cost(game, near.x):
-            near.require_minima()
-            return Settled(near, reading.residual, None)
+            return _unchecked(near, reading)
         better = movers.next_start(found)
         if better is None:
             break
@@ -83,6 +83,11 @@ def settle(solver: Solver, start: Array, check: bool) -> Settled:
         start = better
     assert found is not None
     raise Stalled(f"{_refusal(game, found)}. {_likely_cause(game, found.x)}")
+
+
+def _unchecked(near: Linearization, reading: Reading) -> Settled:
+    near.require_minima()
+    return Settled(near, reading.residual, None)
 
 
 def _refusal(game: Game, found: Deviations) -> str:
@@ -220,6 +225,16 @@ def _mismatch(game: Game, x: Array) -> str | None:
         if "gradient is off" in str(error):
             return str(error)
     return None
+
+
+def _has_an_unfit_cost(game: Game, x: Array) -> bool:
+    """Tell whether the cost cannot be searched, as when it is NaN at x or mixes rows, and warn if so."""
+    try:
+        require_a_sound_cost(game, x)
+    except Exception as error:  # the gradient has solved the game, so no fault of the cost may undo that
+        warnings.warn(f"the answer is not checked, for the game's cost is unfit: {error}", stacklevel=4)
+        return True
+    return False
 
 
 def _has_an_outdated_cost(game: Game, x: Array) -> bool:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from aggnash._arrays import rows, size
 from aggnash._differences import extrapolated_slopes
-from aggnash._local import rows, size
 from aggnash._tracing import Traced
 from aggnash_core import Array, Box
 

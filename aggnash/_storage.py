@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from aggnash._arrays import rows
 from aggnash._distributed import Solution
 from aggnash._equilibrium import Equilibrium
-from aggnash._local import rows
 from aggnash._version import __version__
 from aggnash._writing import PathLike, atomic, write_csv
 from aggnash_core import Method, Trajectory, _clock, _memory, _timed

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aggnash._outlook import EPSILON
+from aggnash._arrays import EPSILON
 from aggnash_core import Array
 
 Profile = Callable[[Array], Array]  # each player's cost at its own position along its path

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from aggnash._arrays import size
 from aggnash._checkpoints import Checkpoints
 from aggnash._discrete import DiscreteTracking
-from aggnash._local import size
 from aggnash._partition import MPI, Partition
 from aggnash._quadratic import is_quadratic, quadratic_game
 from aggnash._runge_kutta import RungeKutta

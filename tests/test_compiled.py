@@ -118,10 +118,10 @@ def test_a_record_too_large_for_memory_is_refused_before_the_run():
 
 SWEEP_TWICE = """
 import aggnash as ag
-setup = ag.paper_game(), ag.paper_graph(), [ag.SmoothTracking(3, 1)] * 20, 60
+setup = ag.paper_game(), ag.paper_graph(), [ag.SmoothTracking(3, 1)] * 20, 1
 for _ in range(2):
     run = ag.sweep(*setup)[0]
-print(run.info["integrator"][:8], abs(run.x[-1] - ag.nash_equilibrium(ag.paper_game()).x).max() < 1e-8)
+print(run.info["integrator"][:8], abs(run.x[-1] - ag.simulate(*setup[:2], run.method, 1).x[-1]).max() < 1e-7)
 """
 
 

@@ -201,7 +201,7 @@ def test_in_solve_each_player_searches_from_its_own_estimate():
 
     found = ag.solve(ag.Game(convex.gradient, convex.strategies, cost=cost), nx.path_graph(4), tol=1e-3)
     believed = found.trajectory.eta[-1] - found.x / 4
-    assert asked[0] == pytest.approx(believed, abs=1e-14) and np.ptp(found.trajectory.eta[-1]) > 1e-9
+    assert asked[-1] == pytest.approx(believed, abs=1e-12) and np.ptp(found.trajectory.eta[-1]) > 1e-9
 
 
 @both

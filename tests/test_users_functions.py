@@ -110,3 +110,20 @@ def test_a_replaced_gradient_that_leaves_its_cost_behind_is_followed_with_a_warn
     untaxed = game.cost
     game.cost = lambda x, sigma: untaxed(x, sigma) + 4 * x
     assert solver(game).deviation_gain < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("cost", "cause"),
+    [
+        (lambda x, s: x * (C + x.sum() - 20), "mixes"),
+        (lambda x, s: x * np.nan, "not finite"),
+        (lambda x, s: x @ s, "one number a player"),
+    ],
+)
+def test_a_cost_that_cannot_be_searched_leaves_the_answer_unchecked_and_says_so(cost, cause):
+    game = ag.Game(gradient_in_place, BOX, cost=cost)
+    with pytest.warns(UserWarning, match=f"not checked.*{cause}"):
+        found = ag.nash_equilibrium(game)
+    assert found.x == pytest.approx(COURNOT) and found.deviation_gain is None
+    with pytest.raises(ValueError, match=cause):
+        ag.deviation_gains(game, found.x)
