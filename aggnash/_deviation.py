@@ -8,18 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._arrays import EPSILON, rows, size, typical_sizes
+from aggnash._arrays import rows, size
 from aggnash._best_replies import best_replies
 from aggnash._costs import require_a_sound_cost
 from aggnash._descent import feasible
+from aggnash._noise import noise_of_a_move
 from aggnash._outlook import Outlook
 from aggnash_core import Array, Game, _by_row, _who
 
 _BROKEN = 1e-7  # the share of a shared row's size by which x may miss it
-_SPACINGS = (1e-9, 1e-6, 1e-3)  # at which noise is sampled, as shares of the decision
-_NOISE_POINTS = 9
-_SHORT_PART = 1 / 200
-_NOISE_MARGIN = 3  # the best of many noisy values is several times further out than a typical one
 _UNRESOLVED = 1e-6  # a move shorter than this share of a decision is beyond a search by values
 
 
@@ -102,7 +99,7 @@ def _judge(outlook: Outlook, accuracy: float, radius: Array | float) -> Deviatio
     gains = outlook.now - costs
     if not gains.any():
         return Deviations(x, replies, gains, gains > 0)
-    noise = np.maximum(_noise(outlook, x, replies), _noise(outlook, replies, x))
+    noise = noise_of_a_move(outlook, replies)
     gains = np.where(gains > noise, gains, 0)
 
     # What a player saves by a move within the solver's error is not held against x.
@@ -111,25 +108,6 @@ def _judge(outlook: Outlook, accuracy: float, radius: Array | float) -> Deviatio
     beyond = np.minimum(*(outlook.sure_saving(replies, start, accuracy) for start in (x, nearby)))
     is_far = rows(abs(replies - x) > radius).any(axis=1)
     return Deviations(x, replies, gains, (gains > 0) & is_far & (beyond > noise))
-
-
-def _noise(outlook: Outlook, point: Array, towards: Array) -> Array:
-    """Return the largest saving that the cost's noise near a point could fake.
-
-    Fourth differences of evenly spaced values cancel the smooth part of the cost, and leave its
-    noise. Their median ignores a lone kink or jump. Rounding shows only at some spacings.
-    """
-    move = towards - point
-    length = rows(abs(move) / typical_sizes(np.maximum(abs(point), abs(towards)))).max(axis=1)
-    noise = 4 * EPSILON * abs(outlook.now)
-    for spacing in _SPACINGS:
-        # The samples cover only a small part of a move, whose own shape would look like noise.
-        share = np.minimum(spacing / length, np.maximum(_SHORT_PART, _SPACINGS[0] / length))
-        points = (point + k * _by_row(share, move) * move for k in range(1, _NOISE_POINTS + 1))
-        costs = [outlook.cost(feasible(outlook, sample)) for sample in points]
-        roughness = np.median(abs(np.diff(costs, 4, axis=0)), axis=0)
-        noise = np.maximum(noise, _NOISE_MARGIN * np.nan_to_num(roughness, posinf=0))
-    return noise
 
 
 def _may_be_a_duality_gap(outlook: Outlook, found: Deviations) -> Array:

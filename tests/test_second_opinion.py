@@ -142,6 +142,23 @@ def test_noise_in_the_cost_is_no_gain(solver, noise):
     assert found.x == pytest.approx([5.5, 4.5, 3.5]) and found.deviation_gain == 0
 
 
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda x, best: x.astype(np.float32) ** 2 - (2 * best).astype(np.float32) * x.astype(np.float32),
+        lambda x, best: np.round(x**2, 4) - np.round(2 * best * x, 4),
+        lambda x, best: (1e9 + x**2) - (1e9 + 2 * best * x),
+        lambda x, best: 1e6 + x**2 - 2 * best * x,
+    ],
+    ids=["float32", "rounded terms", "cancellation", "large constant"],
+)
+def test_rounding_fakes_no_gain_among_thousands_of_players_and_hides_no_real_one(cost):
+    best = np.random.default_rng(0).uniform(1, 9, 3000)
+    game = ag.Game(lambda x, eta: 2 * (x - best), ag.Box(0 * best, 10), cost=lambda x, s: cost(x, best))
+    assert ag.nash_equilibrium(game).x == pytest.approx(best)
+    assert ag.deviation_gains(game, best + 0.2) == pytest.approx(0.04, abs=1e-3)
+
+
 @both
 @pytest.mark.parametrize("check", [True, False])
 @pytest.mark.parametrize("tol", [1e-3, 1e-6])
