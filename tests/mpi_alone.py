@@ -16,6 +16,10 @@ def market(costs=(1, 2, 3, 4), capacity=10):
     return ag.linear_cournot(costs, 20, 1, capacity=capacity)
 
 
+def named(names):
+    return ag.quadratic_game(1, -7, 1, ag.Box(np.zeros(4), 9), names=names)
+
+
 def with_a_giant(slope):
     return ag.quadratic_game(1, [-1e15, slope, -2, -3], 0, ag.Box(np.zeros(4), 10))
 
@@ -31,6 +35,7 @@ def main(mpi, folder):
         return mpi.run(lambda rows: (game, hears), 4, method, t_final, step=step, every=10, **options)
 
     different = [
+        ({"game": named("abcd")}, {"game": named("abdc")}),
         ({"game": market()}, {"game": market(capacity=2)}),
         ({"game": market(capacity=2)}, {"game": market(capacity=2.5)}),
         ({"game": with_a_giant(-1)}, {"game": with_a_giant(-1.001)}),

@@ -250,3 +250,13 @@ def test_a_schedule_puts_graphs_in_one_order_when_it_holds_a_matrix_too():
     schedule = ag.Schedule([nx.Graph(["ab", "bc"]), nx.Graph(["cb", "ca"]), np.zeros((3, 3))])
     _, (_, second), _ = schedule.pieces(3)
     assert second.laplacian.diagonal().tolist() == [1, 1, 2]
+
+
+def test_rounds_may_follow_a_continuous_run_that_ended_between_two_of_them():
+    game = ag.quadratic_game(A, B, C, free(N))
+    state = ag.simulate(game, network("two parts"), METHODS["smooth"][0], 2.5).state
+    second_graph = nx.to_numpy_array(nx.Graph(RING[1::2]), range(N))
+    later = ag.simulate(game, network("two parts"), METHODS["discrete"][0], 2, state0=state)
+    eta = later.eta[0]
+    mixed = eta - BETA / 2 * (eta - second_graph @ eta)
+    assert later.eta[1] == pytest.approx(mixed + later.x[1] - later.x[0])

@@ -96,3 +96,16 @@ def test_bad_constraints_are_refused(strategies, rows, message):
 def test_a_constraint_that_leaves_one_point_is_feasible():
     game = ag.constrain(ag.quadratic_game(1, 0, 0, ag.Box([0, 0], 1)), A_eq=[1, 1], b_eq=2)
     assert ag.nash_equilibrium(game).x == pytest.approx([1, 1])
+
+
+def test_multipliers_survive_a_change_of_gains():
+    game = ag.constrain(ag.linear_cournot([1, 2, 3], 20, 1), A_ub=np.ones(3), b_ub=9)
+    old, new = ag.PrimalDual(0.2, 3, 1), ag.PrimalDual(0.2, 3, 7)
+    state = ag.simulate(game, ag.directed_cycle(3), old, 150).state
+    assert new.multipliers(game, new._carry_over(old, state)) == pytest.approx(6, abs=1e-5)
+
+
+def test_a_price_on_a_slack_row_counts_as_a_gain():
+    """At the price 2 each player's best is 0.5, yet a cap of 4 leaves room for its true best, 1.5."""
+    game = ag.constrain(ag.quadratic_game(1, -3, 0, free(2)), A_ub=[1, 1], b_ub=4)
+    assert ag.deviation_gains(game, [0.5, 0.5], [2]) == pytest.approx(2 * 3)

@@ -176,3 +176,8 @@ def test_deviation_gains_have_their_closed_form_and_ignore_the_gradient():
     room = 10 - np.array([1, 2, 9]) - (x.sum() - x)  # profit is x (room - x), at best max(room, 0)^2 / 4
     game.gradient = lambda x, eta: 0 * x
     assert ag.deviation_gains(game, x) == pytest.approx(np.maximum(room, 0) ** 2 / 4 - x * (room - x))
+
+
+def test_demand_response_lets_each_load_move_by_its_flexibility():
+    box = ag.demand_response([10, 20], 1, 5, 0.04, flexibility=0.2).strategies
+    assert box.lower.tolist() == [8, 16] and box.upper.tolist() == [12, 24]

@@ -129,3 +129,10 @@ def test_euler_tends_to_the_sliding_solution_with_vector_decisions():
     setup, x0 = (game, nx.cycle_graph(5), ag.SignTracking(0.5, 0.4), 2), game.strategies.upper
     sliding, euler = (ag.simulate(*setup, x0=x0, integrator=i) for i in (None, ag.Euler(2e-4)))
     assert abs(sliding.eta - euler.eta).max() < 1e-3 and abs(sliding.x - euler.x).max() < 1e-3
+
+
+def test_what_is_recorded_is_feasible_even_if_a_step_overshoots():
+    game = ag.Game(lambda x, eta: 1 + 0 * x, ag.Box(np.zeros(2), 1))
+    setup = game, ag.directed_cycle(2), ag.SmoothTracking(5, 0.1), 1.5
+    run = ag.simulate(*setup, x0=[1, 1], t_eval=[1.5], integrator=ag.Euler(1.5))  # the step ends at -0.5
+    assert not run.x.any() and not run.state[0].any()

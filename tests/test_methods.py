@@ -3,7 +3,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from cases import curved_game, unbalanced
+from cases import curved_game, free, unbalanced
 from scipy.linalg import expm
 
 import aggnash as ag
@@ -207,6 +207,11 @@ def test_the_default_step_keeps_the_proved_rate(seed):
     run = ag.simulate(game, graph, ag.DiscreteTracking(tuned.alpha, tuned.beta), rounds)
     errors = np.linalg.norm(run.x - ag.nash_equilibrium(game).x, axis=(1, 2))
     assert bound.holds and (errors <= errors[0] * (1 - step * bound.rate) ** run.t + 1e-12).all()
+
+
+def test_the_default_step_shrinks_for_a_stiff_game():
+    game = ag.quadratic_game(5, -10, 0, free(N))  # alpha kappa = 10, so a step of 1/10 lands on x = 1
+    assert ag.simulate(game, RING, ag.DiscreteTracking(1, 0.1), 1).x[-1] == pytest.approx(1)
 
 
 def test_koshals_rounds_match_a_plain_loop():

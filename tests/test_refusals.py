@@ -21,6 +21,7 @@ def ring(weight):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"graph": ring(1 + 1e-9)}, "not weight-balanced at nodes a, b"),
         ({"graph": ring(2)}, "not weight-balanced at nodes a, b"),
         ({"graph": nx.Graph([(0, 1), (2, 2)])}, "not strongly connected.*nodes 2"),
         ({"graph": ag.directed_cycle(4)}, "4 nodes but the game has 3"),

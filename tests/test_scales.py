@@ -109,3 +109,25 @@ def test_differences_survive_a_cost_that_cancels_near_zero(x):
     game = ag.game_from_cost(lambda v, s: 3 * (np.exp(np.asarray(v)) - 1 - v), free(20))
     at = x * np.linspace(1, 2, 20)
     assert game.gradient(at, at) == pytest.approx(3 * np.expm1(at), abs=1e-11)
+
+
+def test_a_budget_is_met_from_a_point_too_distant_to_hold_its_digits():
+    nearest = ag.Budget(ZEROS, 1, 0.3).project(np.array([[1e17, 1e17, 0]]))
+    assert nearest[0] == pytest.approx([0.15, 0.15, 0], abs=1e-15)
+
+
+def test_a_huge_coefficient_counts_once_its_entry_must_leave_its_bound():
+    """The third player would rather stay at zero, but x0 + x1 <= 1e4 x2 makes it switch on."""
+    game = ag.quadratic_game(1, [-2, -2, 5], 0, ag.Box(ZEROS, 9))
+    row = np.array([1, 1, -1e4])
+    found = ag.nash_equilibrium(ag.constrain(game, A_ub=row, b_ub=0))
+    price = (2 + 5e4 / 2) / (row @ row / 2)
+    assert found.x == pytest.approx(([2, 2, -5] - price * row) / 2, rel=1e-6)
+    pressed = ag.constrain(ag.quadratic_game(1, [2, 2, 5], 0, ag.Box(ZEROS, 9)), A_ub=row, b_ub=-1)
+    assert ag.nash_equilibrium(pressed).x == pytest.approx([0, 0, 1e-4], abs=1e-12)
+
+
+def test_huge_contributions_are_no_divergence():
+    game = ag.Game(lambda x, eta: 0 * x, free(2), contribution=lambda x: 1e20 * x)
+    run = ag.simulate(game, ag.directed_cycle(2), ag.SmoothTracking(1, 1), 20, x0=[1, 3])
+    assert run.eta[-1] == pytest.approx(2e20)

@@ -64,6 +64,12 @@ def test_logit_pricing_needs_no_help_from_the_check(solver, quality, unit_cost, 
     assert found.x == pytest.approx(price, abs=1e-7) and found.deviation_gain is None
 
 
+@pytest.mark.parametrize(("solver", "seed"), [(ag.nash_equilibrium, 32), (distributed, 25)])
+def test_sharp_logit_demand_neither_leaps_onto_a_plateau_nor_outruns_its_gains(solver, seed):
+    case = random_games.logit_pricing(np.random.default_rng(seed))
+    assert case.brute_force_gains(case.solved_by(solver, check=False)).max() < 1e-9
+
+
 @both
 def test_a_price_so_high_that_the_gradient_underflows_is_left(solver):
     game, price = logit([3, 3.4], [2.5, 2.8])
@@ -233,6 +239,42 @@ def test_prices_of_shared_rows_are_allowed_for(solver):
 
 
 @both
+def test_under_shared_rows_only_a_move_within_them_counts(solver):
+    """Each cost has a deep well at 8. A cap of 9 on the total shuts it off, and one of 9.9 does not."""
+    game = ag.game_from_cost(
+        lambda x, s: (x - 1.8) ** 2 - [0, 90] * np.exp(-((x - 8) ** 2) / 0.1), ag.Box([0, 0], 10)
+    )
+    assert solver(ag.constrain(game, A_ub=[1, 1], b_ub=9)).x == pytest.approx([1.8, 1.8])
+    assert solver(ag.constrain(game, A_ub=[1, 1], b_ub=9.9)).x == pytest.approx([1.8, 8], abs=1e-2)
+
+
+def test_an_indifferent_player_gains_nothing_by_the_last_digits_of_price_or_aggregate():
+    endless = ag.Box([0, 0], np.inf)
+    capped = ag.constrain(ag.game_from_cost(lambda x, s: -2 * x, endless), A_ub=[1, 1], b_ub=2)
+    assert not ag.deviation_gains(capped, [1, 1], [2 - 1e-11]).any()
+    matching = ag.game_from_cost(lambda x, s: x * (2 * s - x - 1), ag.Box([0, 0], 1e6))
+    assert not ag.deviation_gains(matching, [1, 1 - 1e-11]).any()
+
+
+def test_false_constants_certify_no_run_that_the_search_had_to_move():
+    game = ag.game_from_cost(
+        lambda x, s: x**2 - 20 * np.exp(-((x - 4) ** 2) * 9),
+        ag.Box([0, 0], 9),
+        constants=ag.Constants(2, 2, 0, 1),
+    )
+    found = distributed(game)
+    assert found.x == pytest.approx(3.98, abs=0.01) and not found.certified
+    assert "gains" in found.choices[2] and "going on" in found.choices[2]
+
+
+def test_players_do_not_all_quit_a_contest_together():
+    """With a steep contest and two players, each would rather stay out: there is no equilibrium."""
+    game = ag.game_from_cost(lambda x, s: x - x**3 / (2 * s), ag.Box([0, 0], 2), contribution=lambda x: x**3)
+    with pytest.raises(ag.SimulationError, match="gains 0.25 by moving from 0.75 to 0"):
+        distributed(game, x0=[0.75, 0.75])
+
+
+@both
 def test_a_local_optimum_under_a_slack_shared_row_is_left(solver):
     game = ag.constrain(power_control(0.05, 1e-3).game(), A_ub=[1, 1], b_ub=9)
     assert solver(game).x == pytest.approx([2.5177, 1.7438], abs=1e-3)
@@ -260,6 +302,7 @@ def test_the_search_takes_few_calls_on_plain_arrays_even_at_a_kink(shape, most):
         (lambda x: x @ [3, 4], ag.Ball([[0, 0]], 2), [2, 0], -10),
         (lambda x: (x * np.log(x)).sum(axis=1), ag.Simplex((1, 4)), [0.7, 0.1, 0.1, 0.1], -np.log(4)),
         (lambda x: ((x - 1) ** 2).sum(axis=1), ag.Polyhedron([[1, 2]], [1]), [-5, 0], 0.8),
+        (lambda x: -np.exp(-(np.log(1e3 * x + 1e-99) ** 2) * 4), ag.Box(0, 1e3), 900, -1),
         (lambda x: np.where(x > 0, 5, 0) + x * (x - 4), ag.Box(0, 9), 2, 0),
         (lambda x: np.minimum(x**2, np.log(1e-7 * abs(x) + 1e-99) ** 2 - 1), ag.Box(0, np.inf), 0, -1),
     ],

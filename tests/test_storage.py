@@ -119,3 +119,10 @@ def test_csv_keeps_every_digit_and_keeps_names_as_text(tmp_path):
     assert [(name, float(x)) for name, x in short[1:]] == [("'=1+1", found.x[0]), ("é, b", found.x[1])]
     assert long[0] == ["t", "player", "x", "eta"] and len(long) == 1 + found.trajectory.x.size
     assert float(long[-1][3]) == found.trajectory.eta[-1, 1]
+
+
+def test_csv_keeps_every_kind_of_formula_as_text(tmp_path):
+    names = ["=a", "+b", "-c", "@d"]
+    game = ag.quadratic_game(1, 0, 0, ag.Box(np.zeros(4), 1), names=names)
+    ag.export_csv(ag.nash_equilibrium(game), tmp_path / "x.csv")
+    assert (tmp_path / "x.csv").read_text().splitlines()[1:] == [f"'{name},0" for name in names]

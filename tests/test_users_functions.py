@@ -127,3 +127,10 @@ def test_a_cost_that_cannot_be_searched_leaves_the_answer_unchecked_and_says_so(
     assert found.x == pytest.approx(COURNOT) and found.deviation_gain is None
     with pytest.raises(ValueError, match=cause):
         ag.deviation_gains(game, found.x)
+
+
+def test_a_function_may_return_the_same_array_each_time():
+    game = ag.Game(gradient_in_place, BOX)
+    first = game.pseudo_gradient(C)
+    game.pseudo_gradient(2 * C)
+    assert first == pytest.approx(2 * C + C.sum() - 20)
