@@ -38,6 +38,7 @@ from aggnash_core import (
 _CAUTIONS = (1, 10, 100, 1000)  # of the attempts with estimated gains
 _ROUGH_AGREEMENT = 12  # e-folds of the disagreement, before the players start to move
 _CLOSE_AGREEMENT = 24  # before they look for best replies
+_COLLAPSE = 1e-3  # of the contributions, after which the trackers start afresh
 _NEARLY_THERE = 1e-3  # an error below which the game is as good as linear
 _SAME_WAY = 0.9  # the cosine between two stages' moves
 _SHORT_SPAN = 1.0  # where a cost is not convex its curvature changes fast, and the gains must keep up
@@ -100,6 +101,7 @@ class _Search:
             self.method: Any = self.gains.estimated(self.near, 1)
         self.state: State = ()  # at the last point that the players converged to
         self.disagreement = np.inf
+        self.peak = 0.0  # of the contributions, since the trackers last started
         self.certified = False
         self.trusts_constants = True
         self.stages: list[Trajectory] = []
@@ -185,10 +187,12 @@ class _Search:
         span, error, ahead, mark = _FIRST_SPAN, 1.0, 1.0, np.inf
         move = np.zeros(self.game.shape)
         has_been_concave = False
+        self.peak = 0.0
         for _ in range(300):
             has_been_concave = has_been_concave or bool(caution and self.near.concavity().any())
             if has_been_concave and error > _NEARLY_THERE:
                 span = _SHORT_SPAN
+            state = self._with_sound_trackers(state) if caution else state
             before, old = self.near.x, error
             state = self._stage(self.game, self.method, state, span, max(error, ahead))
             error = self._measure(state)
@@ -211,6 +215,16 @@ class _Search:
             if span > 1e15:
                 break
         raise SimulationError("the error stopped falling")
+
+    def _with_sound_trackers(self, state: State) -> State:
+        """Restart the trackers once nonlinear contributions have shrunk so far that old errors dwarf them."""
+        contributed = size(self.near.contributions)
+        self.peak = max(self.peak, contributed)
+        if self.game.contribution is np.asarray or contributed >= _COLLAPSE * self.peak:
+            return state
+        self.peak = contributed
+        x, theta, *_ = self.method.start(self.game, state[0])
+        return self._agree((x, theta, *state[2:]))
 
     def _agree(self, state: State, e_folds: float = _ROUGH_AGREEMENT) -> State:
         """Average with the decisions held, so that no cost is asked about an aggregate far from the truth."""

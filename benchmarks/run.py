@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from search import search
 from workload import at_equal_error, expander, jitted, ours, ring, script, seconds
 
 import aggnash as ag
@@ -118,7 +119,7 @@ def mpi() -> Rows:
 CASES: dict[str, Any] = {
     f"n{n:.0e}".replace("+0", ""): lambda n=n: speed(n) for n in (20, 10**4, 10**5, 10**6)
 }
-CASES |= {case.__name__: case for case in (stiff, connectivity, memory, charging, mpi)}
+CASES |= {case.__name__: case for case in (stiff, connectivity, memory, charging, mpi, search)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):

@@ -123,8 +123,8 @@ def test_a_huge_coefficient_counts_once_its_entry_must_leave_its_bound():
     found = ag.nash_equilibrium(ag.constrain(game, A_ub=row, b_ub=0))
     price = (2 + 5e4 / 2) / (row @ row / 2)
     assert found.x == pytest.approx(([2, 2, -5] - price * row) / 2, rel=1e-6)
-    pressed = ag.constrain(ag.quadratic_game(1, [2, 2, 5], 0, ag.Box(ZEROS, 9)), A_ub=row, b_ub=-1)
-    assert ag.nash_equilibrium(pressed).x == pytest.approx([0, 0, 1e-4], abs=1e-12)
+    pressed = ag.constrain(ag.quadratic_game(1, [2, 2, 5], 0, ag.Box(ZEROS, 9)), A_ub=[1, 1, -1e6], b_ub=-1)
+    assert ag.nash_equilibrium(pressed).x == pytest.approx([0, 0, 1e-6], abs=1e-14)
 
 
 def test_huge_contributions_are_no_divergence():

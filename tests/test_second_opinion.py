@@ -64,10 +64,22 @@ def test_logit_pricing_needs_no_help_from_the_check(solver, quality, unit_cost, 
     assert found.x == pytest.approx(price, abs=1e-7) and found.deviation_gain is None
 
 
-@pytest.mark.parametrize(("solver", "seed"), [(ag.nash_equilibrium, 32), (distributed, 25)])
-def test_sharp_logit_demand_neither_leaps_onto_a_plateau_nor_outruns_its_gains(solver, seed):
+@pytest.mark.parametrize(("solver", "seed"), [(ag.nash_equilibrium, 32), (distributed, 11)])
+def test_sharp_logit_demand_needs_no_help_either(solver, seed):
+    """Unguarded, the first leaps onto a plateau, and the second outruns its gains."""
     case = random_games.logit_pricing(np.random.default_rng(seed))
     assert case.brute_force_gains(case.solved_by(solver, check=False)).max() < 1e-9
+
+
+def test_solve_keeps_the_aggregate_while_contributions_shrink_by_twenty_digits():
+    game = ag.Game(
+        lambda x, eta: x - 50 + 0.1 * np.tanh(eta),
+        ag.Box([0, 0.3, 1], np.inf),
+        contribution=lambda x: np.exp(50 - x),
+    )
+    right = brentq(lambda x: x - 50 + 0.1 * np.tanh(np.exp(50 - x)), 49, 50)
+    found = distributed(game)
+    assert found.x == pytest.approx(right) and "given up" not in repr(found)
 
 
 @both
@@ -302,7 +314,12 @@ def test_the_search_takes_few_calls_on_plain_arrays_even_at_a_kink(shape, most):
         (lambda x: x @ [3, 4], ag.Ball([[0, 0]], 2), [2, 0], -10),
         (lambda x: (x * np.log(x)).sum(axis=1), ag.Simplex((1, 4)), [0.7, 0.1, 0.1, 0.1], -np.log(4)),
         (lambda x: ((x - 1) ** 2).sum(axis=1), ag.Polyhedron([[1, 2]], [1]), [-5, 0], 0.8),
-        (lambda x: -np.exp(-(np.log(1e3 * x + 1e-99) ** 2) * 4), ag.Box(0, 1e3), 900, -1),
+        (
+            lambda x: 1e-8 * (x - 900) ** 2 - np.exp(-(np.log(1e3 * abs(x) + 1e-99) ** 2) * 4),
+            ag.Box(-777, 1e3),
+            900,
+            -0.9919,
+        ),
         (lambda x: np.where(x > 0, 5, 0) + x * (x - 4), ag.Box(0, 9), 2, 0),
         (lambda x: np.minimum(x**2, np.log(1e-7 * abs(x) + 1e-99) ** 2 - 1), ag.Box(0, np.inf), 0, -1),
     ],
