@@ -19,9 +19,14 @@ _DROWNED = 1e-7  # the share of the slope that round-off may hide
 _USELESS = 1e-4  # the relative error beyond which there is no slope to speak of
 _AGREE = 1e-9  # so closely that round-off cannot have made two results agree by luck
 _DUST = 1e-10  # a smaller x is taken for round-off around zero, not for a sign of small units
+_EXPLOSION = 16  # by which one halving cuts the steepness of a fifth power
 _MOST_HALVINGS = 60
 _LENGTHENINGS = (2.0**10, 2.0**20, 2.0**30, 2.0**40)  # of a first step that is too short for the units of x
 _JUMP = 1e3  # times round-off: the least change of the cost that counts as a jump
+
+
+class SlopeError(ValueError):
+    """The values of a cost do not show its slope at this point."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ def extrapolated_slopes(
     found = _extrapolate(at, here, ahead, behind, wanted)
     coarse = wanted & _is_staircase(at, here, found.last_change)
     if coarse.any():
-        raise ValueError(
+        raise SlopeError(
             f"the cost of players {_who(coarse)} is too coarse to differentiate: it moves in steps, "
             "as a rounded or float32 value does. Compute it in float64, with no rounding"
         )
@@ -66,7 +71,7 @@ def extrapolated_slopes(
         slope = np.where(rescued, longer.slope, slope)
         drowned = drowned & ~rescued
     if drowned.any():
-        raise ValueError(
+        raise SlopeError(
             f"round-off hides the slope of the cost for players {_who(drowned)}: drop its large constant "
             "term, or write it with NumPy's functions, which are differentiated exactly"
         )
@@ -91,17 +96,20 @@ def _extrapolate(
     for _ in range(_MOST_HALVINGS):
         right = at(ahead)
         left = at(behind)
-        # A cost near zero may be a difference of large terms, whose size shows at longer steps.
-        largest = np.fmax(largest, np.nan_to_num(np.fmax(abs(right), abs(left)), posinf=0))
-        noise = _ROUND_OFF * largest / abs(ahead)
-        least_noise = np.minimum(least_noise, noise)
-
         old_quotient, old_better, old_result, old_steep = quotient, better, result, steep
         quotient = (right - left) / (ahead - behind)
         better = quotient + (quotient - old_quotient) / (gain - 1)
         result = better + (better - old_better) / (gain**2 - 1)
         steep = np.maximum(abs(right - here), abs(left - here)) / abs(ahead)
-        steepest = np.fmax(steepest, np.nan_to_num(steep, posinf=0))
+
+        # A cost near zero may be a difference of large terms, whose size shows at longer steps. But values
+        # that explode with the step, as an exponential's do far beyond its own scale, tell nothing.
+        exploded = going & (steep > 0) & ~(old_steep < _EXPLOSION * steep)
+        largest = np.where(exploded, abs(here), largest)
+        largest = np.fmax(largest, np.nan_to_num(np.fmax(abs(right), abs(left)), posinf=0))
+        steepest = np.fmax(np.where(exploded, 0, steepest), np.nan_to_num(steep, posinf=0))
+        noise = _ROUND_OFF * largest / abs(ahead)
+        least_noise = np.minimum(least_noise, noise)
 
         went_flat = went_flat | (going & (steep == 0))
         changing_step = np.where(abs(right - here) >= abs(left - here), ahead, behind)

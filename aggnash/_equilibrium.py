@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aggnash._arrays import EPSILON, rows, size
+from aggnash._differences import SlopeError
 from aggnash._jacobians import projection_jacobians
 from aggnash._local import LOPSIDED, Linearization
 from aggnash._outlook import Outlook
@@ -191,7 +192,10 @@ def _proximal_point(
         except np.linalg.LinAlgError:
             return None
         for length in 0.5 ** np.arange(12):
-            point, r_new = defect(v + length * direction)
+            try:
+                point, r_new = defect(v + length * direction)
+            except SlopeError:  # a trial point may be so far off that one entry's cost drowns the others'
+                continue
             if np.linalg.norm(r_new) <= max((1 - 1e-4 * length) * np.linalg.norm(r), enough):
                 break
         else:

@@ -171,7 +171,7 @@ def _converge_or_relax(solver: Solver, start: Array, patient: bool) -> tuple[Lin
 def _rests_in_a_kink(game: Game, x: Array) -> Array:
     """Tell whose cost rises to both sides of x, as steeply close by as ten times further off."""
     eta = np.full(game.contribution(x).shape, game.aggregate(x))
-    step = 10 * _CLOSE_ENOUGH * _sizes(x) * np.random.default_rng(0).uniform(0.5, 1.5, x.shape)
+    step = 10 * _CLOSE_ENOUGH * typical_sizes(x) * np.random.default_rng(0).uniform(0.5, 1.5, x.shape)
 
     def rise(way: Array) -> Array:
         there = game.strategies.project(x + way)
@@ -182,12 +182,6 @@ def _rests_in_a_kink(game: Game, x: Array) -> Array:
     return np.asarray(((close > 0) & (close > further / 2)).all(axis=0))
 
 
-def _sizes(x: Array) -> Array:
-    """Return the size against which each entry's move counts as small."""
-    sizes = typical_sizes(x)
-    return np.maximum(sizes, 1e-3 * np.quantile(sizes, 0.5, method="lower"))
-
-
 def _relax(solver: Solver, x: Array) -> Array | None:
     """Move part of the way to the best replies, round after round: the relaxation algorithm.
 
@@ -195,7 +189,7 @@ def _relax(solver: Solver, x: Array) -> Array | None:
     rest, or None if they do not.
     """
     part = 0.5
-    last_move = last_way = np.zeros(x.shape)
+    last_move = last_way = peaks = np.zeros(x.shape)
     for _ in range(_MOST_RELAXATION_ROUNDS):
         try:
             way = find_deviations(solver.outlook(x)).replies - x
@@ -203,7 +197,9 @@ def _relax(solver: Solver, x: Array) -> Array | None:
             return None
         if not abs(x + way).max() < 1e30:
             return None
-        sizes = _sizes(np.maximum(abs(x), abs(x + way)))
+        sizes = np.maximum(abs(x), abs(x + way))
+        peaks = np.maximum(peaks, sizes)
+        sizes = typical_sizes(np.maximum(sizes, 1e-3 * peaks))  # an entry may be on its way to zero
         if (abs(way) <= _CLOSE_ENOUGH * sizes).all():
             x = solver.game.strategies.project(x + way)
             return x if _is_in_the_domain(solver.game, x) else None

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aggnash._arrays import per_player, rows, size, typical_sizes
+from aggnash._differences import SlopeError
 from aggnash_core import Array, Game, State, _by_row, _who
 
 _BORROWED = 1e3  # a probe moves by a share of the largest decision, but of at most this many times its own
@@ -30,7 +32,8 @@ def regular_start(game: Game, x0: ArrayLike | None, what: str = "the gradient") 
             points, phi = (neighbour(game, x, 0), neighbour(game, x, 1)), game.contribution
             require_rowwise("the contribution", phi, points[:1], points[1:])
             means = (np.full(phi(x).shape, game.aggregate(v)) for v in points)
-            require_rowwise(what, game.gradient, *zip(points, means, strict=True))
+            with contextlib.suppress(SlopeError):  # a probe's trouble need not be the solver's
+                require_rowwise(what, game.gradient, *zip(points, means, strict=True))
             return x
     raise ValueError(f"{problems[0]}") from problems[0]
 

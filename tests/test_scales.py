@@ -131,3 +131,10 @@ def test_huge_contributions_are_no_divergence():
     game = ag.Game(lambda x, eta: 0 * x, free(2), contribution=lambda x: 1e20 * x)
     run = ag.simulate(game, ag.directed_cycle(2), ag.SmoothTracking(1, 1), 20, x0=[1, 3])
     assert run.eta[-1] == pytest.approx(2e20)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e-6])
+def test_differences_recover_from_first_steps_that_overflow(unit):
+    x = np.array([-0.6, 0, 1e-9, 2])
+    game = ag.game_from_cost(lambda v, s: np.cosh(np.asarray(v) / unit - 1), free(4))
+    assert unit * game.gradient(unit * x, x) == pytest.approx(np.sinh(x - 1), rel=1e-9)

@@ -206,6 +206,19 @@ def test_a_gradient_that_is_not_the_costs_is_caught(solver):
         solver(game)
 
 
+@pytest.mark.parametrize("seed", [1008, 1016])
+def test_a_slope_that_drowns_at_a_probe_or_a_trial_point_stops_nothing(seed):
+    case = random_games.smooth_convex_vectors(np.random.default_rng(seed))
+    case.traced = False
+    assert case.brute_force_gains(case.solved_by(ag.nash_equilibrium)).max() < 1e-9
+
+
+def test_a_player_in_tiny_units_is_not_said_to_have_a_kink():
+    case = random_games.logit_pricing(np.random.default_rng(1052))
+    assert case.unit.tolist() == [1, 1e-6, 1]
+    assert case.brute_force_gains(case.solved_by(ag.nash_equilibrium)).max() < 1e-9
+
+
 def test_players_that_overshoot_together_move_in_smaller_groups():
     """Entry costs about 3, and k firms earn (9 / (k + 1))^2 each, so three or four enter."""
     case = random_games.Case(
