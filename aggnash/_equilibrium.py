@@ -20,6 +20,7 @@ from aggnash_core import Array, Game, _by_row, _positive
 
 _MOST_ROUNDS = 300
 _FEW_FAILURES = 15
+_MOST_SLOPE_ERRORS = 6
 _WEAKEST_PULL = 1e-10  # pulls are in units of each player's own curvature
 _FIRST_PULL = 1e-3
 _STRONGEST_PULL = 1e12
@@ -84,7 +85,7 @@ class _ProximalPoint:
         near.floor = yardstick.floor
         pull = _FIRST_PULL
         last_move = np.full(x.shape, np.inf)
-        failures = 0
+        failures = slope_errors = 0
         for _ in range(_MOST_ROUNDS):
             self.near = near
             reading = yardstick.measure(near)
@@ -95,7 +96,13 @@ class _ProximalPoint:
             if reading.residual <= self.tol and has_settled and not is_beside_a_pole(near, reading, self.tol):
                 self.prices = near.prices
                 return near, reading
-            new = _proximal_point(near, reading, pull, 1e-3 * self.tol)
+            try:
+                new = _proximal_point(near, reading, pull, 1e-3 * self.tol)
+            except SlopeError:  # a step may go so far that one entry's cost drowns the others' slopes
+                slope_errors += 1
+                if slope_errors == _MOST_SLOPE_ERRORS:
+                    raise
+                new = None
             if new is None or _leapt_onto_a_plateau(near, new):
                 pull *= 10
                 failures += 1
@@ -192,10 +199,7 @@ def _proximal_point(
         except np.linalg.LinAlgError:
             return None
         for length in 0.5 ** np.arange(12):
-            try:
-                point, r_new = defect(v + length * direction)
-            except SlopeError:  # a trial point may be so far off that one entry's cost drowns the others'
-                continue
+            point, r_new = defect(v + length * direction)
             if np.linalg.norm(r_new) <= max((1 - 1e-4 * length) * np.linalg.norm(r), enough):
                 break
         else:

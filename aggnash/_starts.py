@@ -56,7 +56,8 @@ def require_rowwise(what: str, function: Callable[..., Array], here: State, ther
         before = rows(function(*here))
         own = abs(before).max(axis=1, keepdims=True)
         usual = np.quantile(np.nan_to_num(own), 0.5, method="lower")  # which one huge player cannot raise
-        round_off = 1e-12 * abs(before) + 1e-14 * (own + usual)
+        randomness = size(np.nan_to_num(rows(function(*here)) - before))  # of a simulated cost
+        round_off = 1e-12 * abs(before) + 1e-14 * (own + usual) + 100 * randomness
         for moved in (half, ~half, np.arange(n) % 2 == 0):
             mixed = (np.where(_by_row(moved, a), b, a) for a, b in zip(here, there, strict=True))
             try:

@@ -150,11 +150,13 @@ def test_a_coarse_cost_is_refused_with_that_cause_unless_the_gradient_is_given(s
 
 @both
 @pytest.mark.parametrize("noise", [1e-9, 1e-4])
-def test_noise_in_the_cost_is_no_gain(solver, noise):
+@pytest.mark.parametrize("random", [False, True])
+def test_noise_in_the_cost_is_no_gain(solver, noise, random):
+    rng = np.random.default_rng(0)
     exact = ag.linear_cournot([1, 2, 3], 20, 1)
 
     def cost(x, sigma):
-        return exact.cost(x, sigma) + noise * np.sin(1e13 * x**2)
+        return exact.cost(x, sigma) + noise * (rng.normal(size=3) if random else np.sin(1e13 * x**2))
 
     found = solver(ag.Game(exact.gradient, exact.strategies, cost=cost))
     assert found.x == pytest.approx([5.5, 4.5, 3.5]) and found.deviation_gain == 0
