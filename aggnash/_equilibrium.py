@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aggnash._arrays import EPSILON, rows, size
-from aggnash._differences import SlopeError
 from aggnash._jacobians import projection_jacobians
 from aggnash._local import LOPSIDED, Linearization
 from aggnash._outlook import Outlook
@@ -20,7 +19,6 @@ from aggnash_core import Array, Game, _by_row, _positive
 
 _MOST_ROUNDS = 300
 _FEW_FAILURES = 15
-_MOST_SLOPE_ERRORS = 6
 _WEAKEST_PULL = 1e-10  # pulls are in units of each player's own curvature
 _FIRST_PULL = 1e-3
 _STRONGEST_PULL = 1e12
@@ -85,7 +83,7 @@ class _ProximalPoint:
         near.floor = yardstick.floor
         pull = _FIRST_PULL
         last_move = np.full(x.shape, np.inf)
-        failures = slope_errors = 0
+        failures = 0
         for _ in range(_MOST_ROUNDS):
             self.near = near
             reading = yardstick.measure(near)
@@ -96,13 +94,7 @@ class _ProximalPoint:
             if reading.residual <= self.tol and has_settled and not is_beside_a_pole(near, reading, self.tol):
                 self.prices = near.prices
                 return near, reading
-            try:
-                new = _proximal_point(near, reading, pull, 1e-3 * self.tol)
-            except SlopeError:  # a step may go so far that one entry's cost drowns the others' slopes
-                slope_errors += 1
-                if slope_errors == _MOST_SLOPE_ERRORS:
-                    raise
-                new = None
+            new = _proximal_point(near, reading, pull, 1e-3 * self.tol)
             if new is None or _leapt_onto_a_plateau(near, new):
                 pull *= 10
                 failures += 1

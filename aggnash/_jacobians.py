@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from aggnash._arrays import per_player, rows, size, typical_sizes
+from aggnash._differences import SlopeError
 from aggnash_core import Array, Box, Game
 
 _RELATIVE_STEP = 1e-6  # of a difference quotient
@@ -32,7 +33,10 @@ def jacobians(
             return (rows(function(moved)) - here) / step[:, None]
 
         borrowed = step > _SHORT_STEP * abs(rows(at)[:, j])
-        step, column = _visible(quotient, step, here)
+        try:
+            step, column = _visible(quotient, step, here)
+        except SlopeError:  # a borrowed step went so far that this entry's cost drowned the others' slopes
+            step, column = _visible(quotient, np.where(borrowed, _RELATIVE_STEP * step, step), here)
         if borrowed.any() and not affine:
             column = _shortened(quotient, step, column, borrowed, abs(rows(at)[:, j]))
         columns.append(np.nan_to_num(column, posinf=0, neginf=0))

@@ -209,7 +209,7 @@ def test_a_gradient_that_is_not_the_costs_is_caught(solver):
 
 
 @pytest.mark.parametrize("seed", [1008, 1016])
-def test_a_slope_that_drowns_at_a_probe_or_a_trial_point_stops_nothing(seed):
+def test_a_slope_that_drowns_at_a_distant_probe_stops_nothing(seed):
     case = random_games.smooth_convex_vectors(np.random.default_rng(seed))
     case.traced = False
     assert case.brute_force_gains(case.solved_by(ag.nash_equilibrium)).max() < 1e-9
