@@ -20,7 +20,9 @@ _USELESS = 1e-4  # the relative error beyond which there is no slope to speak of
 _AGREE = 1e-9  # so closely that round-off cannot have made two results agree by luck
 _DUST = 1e-10  # a smaller x is taken for round-off around zero, not for a sign of small units
 _EXPLOSION = 16  # by which one halving cuts the steepness of a fifth power
+_OTHER_STEP = np.pi / 4  # irrational, so that two runs' rounding errors stand in no simple ratio
 _MOST_HALVINGS = 60
+_FEW_HALVINGS = 7  # from the scale of x: at far shorter steps, round-off freezes one term and fakes agreement
 _LENGTHENINGS = (2.0**10, 2.0**20, 2.0**30, 2.0**40)  # of a first step that is too short for the units of x
 _JUMP = 1e3  # times round-off: the least change of the cost that counts as a jump
 
@@ -56,9 +58,10 @@ def extrapolated_slopes(
     if overshot.any():
         share = own / abs(ahead) / 16
         first, second = (
-            _extrapolate(at, here, k * ahead, k * behind, overshot) for k in (share, 0.73 * share)
+            _extrapolate(at, here, k * ahead, k * behind, overshot, _FEW_HALVINGS)
+            for k in (share, _OTHER_STEP * share)
         )
-        doubt = abs(first.slope - second.slope)
+        doubt = np.maximum(abs(first.slope - second.slope), np.maximum(first.error, second.error))
         agree = (doubt < _AGREE * first.steepness) & (first.last_change == 0)
         overrules = overshot & agree & (abs(first.slope - slope) > 100 * doubt)
         slope = np.where(overrules, first.slope, slope)
@@ -79,7 +82,12 @@ def extrapolated_slopes(
 
 
 def _extrapolate(
-    at: Callable[[Array], Array], here: Array, ahead: Array, behind: Array, wanted: Array
+    at: Callable[[Array], Array],
+    here: Array,
+    ahead: Array,
+    behind: Array,
+    wanted: Array,
+    halvings: int = _MOST_HALVINGS,
 ) -> _Extrapolation:
     """Halve the steps, extrapolate each three difference quotients, and keep each row's best result.
 
@@ -93,7 +101,7 @@ def _extrapolate(
     went_flat = np.zeros(len(here), bool)
     largest = abs(here)
     going = wanted
-    for _ in range(_MOST_HALVINGS):
+    for _ in range(halvings):
         right = at(ahead)
         left = at(behind)
         old_quotient, old_better, old_result, old_steep = quotient, better, result, steep

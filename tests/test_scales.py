@@ -104,11 +104,10 @@ def test_differences_see_a_small_well_in_a_wide_parabola():
     assert game.gradient(x / 1e6, x) / 1e6 == pytest.approx(2 * x + 2 * (x - 2) * well, rel=1e-7)
 
 
-@pytest.mark.parametrize("x", [1e-3, 1e-6, 1e-9, 1e-14])
-def test_differences_survive_a_cost_that_cancels_near_zero(x):
-    game = ag.game_from_cost(lambda v, s: 3 * (np.exp(np.asarray(v)) - 1 - v), free(20))
-    at = x * np.linspace(1, 2, 20)
-    assert game.gradient(at, at) == pytest.approx(3 * np.expm1(at), abs=1e-11)
+def test_differences_survive_a_cost_that_cancels_near_zero():
+    at = 10 ** np.random.default_rng(0).uniform(-16, -1, 20_000)
+    game = ag.game_from_cost(lambda v, s: 3 * (np.exp(np.asarray(v)) - 1 - v), free(len(at)))
+    assert abs(game.gradient(at, at) - 3 * np.expm1(at)).max() < 1e-11
 
 
 def test_a_budget_is_met_from_a_point_too_distant_to_hold_its_digits():
