@@ -13,6 +13,7 @@ from aggnash_core import Array, _count
 _NEAR = 1e3  # a point within this many times the set's finest detail is projected in one pass
 _SHRINK = 1e-6  # by which each further pass shortens the way to the set
 _MOST_PASSES = 6
+_ROOM = 100  # times the round-off of one sum: what the solver's steps may add up to
 _BROKEN = 1e-6  # the share of its own terms by which a projection may never miss a row
 
 
@@ -82,7 +83,9 @@ class Polyhedron(_Set):
             return None
         # The solver's tolerances are absolute, so the unit is the worst miss, which no slack row affects.
         # If round-off then makes two rows contradict each other, the size of x is the unit.
-        for unit in misses.max(), misses.max() + size(x):
+        # At a vertex where more rows meet than there are entries, round-off needs more room still.
+        coarse = misses.max() + size(x)
+        for unit in misses.max(), coarse, _ROOM * coarse:
             bounds = np.minimum(upper / unit, 1e30), np.maximum(lower / unit, -1e30)
             kinds = np.zeros(len(A), np.intc)
             move, _, flag, info = daqp.solve(
@@ -102,9 +105,9 @@ class Polyhedron(_Set):
         point = np.clip(point, least, most)
         inexact = (least < point) & (point < most)
         terms = abs(A) @ abs(point) + abs(upper)
-        allowed = _BROKEN * terms + 100 * _ROUND_OFF * (distance + size(point)) * (abs(A) @ inexact)
+        allowed = _BROKEN * terms + _ROOM * _ROUND_OFF * (distance + size(point)) * (abs(A) @ inexact)
         misses = np.maximum(A @ point - upper, lower - A @ point)
-        return None if (misses > allowed)[upper != 0].any() else point
+        return None if (misses > allowed).any() else point
 
     def project(self, x: Array) -> Array:
         """Return the nearest point of each polyhedron."""

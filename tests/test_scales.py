@@ -137,3 +137,9 @@ def test_differences_recover_from_first_steps_that_overflow(unit):
     x = np.array([-0.6, 0, 1e-9, 2])
     game = ag.game_from_cost(lambda v, s: np.cosh(np.asarray(v) / unit - 1), free(4))
     assert unit * game.gradient(unit * x, x) == pytest.approx(np.sinh(x - 1), rel=1e-9)
+
+
+def test_a_huge_coefficient_is_refused_in_a_row_through_the_origin_too():
+    cone = ag.Polyhedron(np.vstack(([1, -1, 1e15], -np.eye(3))), np.zeros(4))
+    with pytest.raises(RuntimeError, match="huge coefficient"):
+        cone.project(np.array([[1, 0.2, -2.5]]))

@@ -102,3 +102,15 @@ def test_projections_worked_by_hand():
 def test_an_empty_or_false_set_is_refused_when_built(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_point_at_a_crowded_vertex_can_be_projected_again():
+    """These seeded rows meet at the origin in greater number than the five entries."""
+    rng = np.random.default_rng(1245)
+    n = rng.integers(2, 6)
+    A = rng.integers(-2, 3, (rng.integers(1, 6), n))
+    b = np.append(rng.choice([0, 0, 1.0], len(A)), np.zeros(n))
+    sets = ag.Polyhedron(np.vstack((A, -np.eye(n))), b, A_eq=[rng.integers(-1, 2, n)], b_eq=[0])
+    for spread in 1e-6, 1, 1e3, 1e9:
+        nearest = sets.project(spread * rng.normal(size=(1, n)).round(1))
+        assert sets.project(nearest) == pytest.approx(nearest, abs=1e-15)
