@@ -838,7 +838,9 @@ def simulate(
                     cause = "diverged: lower alpha or the step" if size >= bound else "met NaN"
                     raise RuntimeError(f"players {_who(wild, network.nodes)} {cause}; check the gradient")
                 method._watch(system, new)
-                t, z, bound = now, new, min(bound, 1e15 * (1 + max(size, contributed)))
+                t = now
+                z = new
+                bound = min(bound, 1e15 * (1 + max(size, contributed)))
                 if done < len(times) and t == times[done]:
                     for column, value in zip(table, observe(z), strict=True):
                         column[done] = value

@@ -21,6 +21,7 @@ from aggnash_core import Array, Box, _by_row
 _NEAREST = 1e-8  # the shortest move tried, as a share of the player's size
 _NEAREST_FROM_ZERO = 1e-18  # the same for a player at zero, whose units are unknown
 _FARTHEST = 1e9  # times the player's size or 1, where a set has no end
+_ENDLESS = 1e3  # a set that reaches to within this factor of that distance counts as having none
 _WINDOW = 10  # times the largest decision: how far the search goes at least
 _ROUGH_ACCURACY = 1e-9  # a saving must survive this error in the aggregate and the prices
 _STRETCH = 16  # points of a scan, among which the deepest valley is refined
@@ -159,10 +160,10 @@ class _Search:
         nearest = np.maximum(_NEAREST * own, _NEAREST_FROM_ZERO * np.minimum(length, 1))
         self._scan_shares(start, end, between(nearest, length), points.everywhere)
 
-        own = rows(self.sizes)[longest]
-        self._scan_shares(start, end, between(own / 3, 100 * own), points.near_x)
+        usual = rows(self.sizes)[longest]
+        self._scan_shares(start, end, between(usual / 3, 100 * usual), points.near_x)
 
-        is_endless = length > rows(self.far)[longest] / 1e3
+        is_endless = length > rows(self.far)[longest] / _ENDLESS
         ambient = rows(self.ambient)[longest]
         geometric = between(ambient / 10, 30 * ambient)
         self._scan_shares(
@@ -220,7 +221,7 @@ class _Search:
         """
         if not isinstance(self.outlook.game.strategies, Box):
             extent = per_player(extent)
-        is_endless = extent > self.far / 1e3
+        is_endless = extent > self.far / _ENDLESS
         window = np.where(is_endless, self.ambient, extent)
         cheapest = _Record(self.x, np.full(len(self.x), np.inf))
         flattest = _Record(self.x, np.full(len(self.x), np.inf))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ class Checkpoints:
     """Two result files a rank, written in turn.
 
     No rank starts a file before all have finished the last, so one whole generation always exists.
-    A run resumes only if the text `setup`, the players' names and the `_fingerprint` are as stored.
+    A run resumes only if the text `setup`, the players' names and the digests of `_probes` are as stored.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class Checkpoints:
             self._identity: dict[str, Any] = {
                 "setup": setup,
                 "marks": _coarse_marks(system, start, rows),
-                "fingerprint": _fingerprint(system, start, rows),
+                "fingerprint": [_digest(array) for array in _probes(system, start, rows)],
             }
 
     def latest(self) -> Trajectory | None:
@@ -81,26 +81,27 @@ class Checkpoints:
         return True
 
 
-def _fingerprint(system: System, start: State, rows: range) -> list[float]:
-    """Digest the sets, the contributions and the gradient at points of every size, then a method's step."""
-    game, method = system.game, system.method
+def _probes(system: System, start: State, rows: range) -> Iterator[Array]:
+    """Yield the sets, the contributions and the gradient at points of every size, then a method's step."""
+    game = system.game
+    method = system.method
     rng = np.random.RandomState(0)
-    seen = [start[0], system.network.laplacian @ np.cos(rows)]
+    yield start[0]
+    yield system.network.laplacian @ np.cos(rows)
     for magnitude in _MAGNITUDES:
         for signs in 1, -1, rng.choice([-1, 1], game.shape):
             point = magnitude * signs * rng.uniform(0.5, 1, game.shape)
             x = _or_nan(game.strategies.project, point)
             phi = _or_nan(game.contribution, x)
             estimates = phi * rng.uniform(1, 2)
-            seen += [x, phi, _or_nan(game.gradient, x, estimates)]
+            yield from (x, phi, _or_nan(game.gradient, x, estimates))
     # The step shows gains that the method's repr rounds or leaves out. All ranks take it together.
     if isinstance(method, DiscreteMethod):
-        seen += method.update(game, system.network, tuple(part.copy() for part in start), 0)
+        yield from method.update(game, system.network, tuple(part.copy() for part in start), 0)
     else:
-        seen += method.field(game, system.network, start)
+        yield from method.field(game, system.network, start)
     if isinstance(method, SmoothTracking):
-        seen.append(np.asarray(method.alpha))
-    return [_digest(array) for array in seen]
+        yield np.asarray(method.alpha)
 
 
 def _at_the_state(game: Game, run: Trajectory) -> list[float]:

@@ -35,7 +35,8 @@ def descend(outlook: Outlook, objective: Objective, start: Array, iterations: in
     stretch = np.ones(len(start))
     idle = 0
     for _ in range(iterations):
-        old_point, old_cost = point, cost
+        old_point = point
+        old_cost = cost
         direction = _newton_step(outlook, objective, point, cost, _by_row(width, sizes) * sizes, sizes)
         point, cost, length = _line_search(
             outlook, objective, point, cost, _by_row(stretch, sizes) * direction

@@ -104,7 +104,10 @@ def _extrapolate(
     for _ in range(halvings):
         right = at(ahead)
         left = at(behind)
-        old_quotient, old_better, old_result, old_steep = quotient, better, result, steep
+        old_quotient = quotient
+        old_better = better
+        old_result = result
+        old_steep = steep
         quotient = (right - left) / (ahead - behind)
         better = quotient + (quotient - old_quotient) / (gain - 1)
         result = better + (better - old_better) / (gain**2 - 1)

@@ -282,7 +282,8 @@ class _Search:
             raise SimulationError("the decisions ran away, or left the domain of the costs")
         error = max(self.reading.residual, self.disagreement)
         if error < self.least:
-            self.best, self.least = self.near, error
+            self.best = self.near
+            self.least = error
         return error
 
     def _cause(self) -> str:

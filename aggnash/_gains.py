@@ -55,7 +55,7 @@ class Gains:
             beta = caution * (1 + push / faintest) / self.connectivity
             return (SmoothTracking if self.balanced else RatioTracking)(alpha, float(beta))
         # Prices answer an excess about as firmly as the costs resist the move that would undo it.
-        blocks = self.game.shared.blocks(near.felt_rows()) * np.reshape(np.sqrt(alpha), (-1, 1, 1))
+        blocks = self.game.shared.blocks(near.felt_rows) * np.reshape(np.sqrt(alpha), (-1, 1, 1))
         lengths = np.sqrt((blocks**2).sum(axis=2).mean(axis=0))
         lengths[lengths == 0] = 1
         blocks = blocks / lengths[:, None]

@@ -48,10 +48,10 @@ class Linearization:
         if (shared := game.shared) is not None:
             self.prices = np.zeros(len(shared.b)) if prices is None else prices
             self.gradient = self.gradient + shared.charges(self.prices)
-            felt = self.felt_rows()
-            weights = abs(felt).sum(axis=1)
+            self.felt_rows = self._find_felt_rows()
+            weights = abs(self.felt_rows).sum(axis=1)
             self.row_weights = np.where(weights > 0, weights, 1)  # an excess over this is in the units of x
-            self.price_steps = self._price_steps(felt)
+            self.price_steps = self._price_steps(self.felt_rows)
 
     def _steps(self) -> tuple[Array, Array]:
         """Return the steps that suit each player's stiffest entry, and those that suit its softest.
@@ -71,7 +71,7 @@ class Linearization:
         """Tell whether one step a player cannot serve all of its entries."""
         return bool((self.long_steps > _SPREAD**2 * self.steps).any())
 
-    def felt_rows(self) -> sp.csr_array:
+    def _find_felt_rows(self) -> sp.csr_array:
         """Return the shared rows, less any huge coefficient whose entry is held at a bound.
 
         It must be held now, and stay so when the prices move as the other entries ask.

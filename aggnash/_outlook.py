@@ -61,8 +61,9 @@ class Outlook:
         if self.game.shared is not None:
             costs = costs + rows(self._charges * (v - self.x)).sum(axis=1)
         if self.walled:
-            worsening = self.game.shared.effects(v - self.x)
-            broken = self.game.shared.admissible(worsening + np.minimum(self.excess, 0) * self._one_sided)
+            shared = self.game.shared
+            slack = np.where(shared.one_sided, np.maximum(-self.excess, 0), 0)
+            broken = shared.admissible(shared.effects(v - self.x) - slack)
             costs = np.where(broken.any(axis=1), np.inf, costs)
         return np.where(np.isfinite(costs), costs, np.inf)
 
@@ -84,10 +85,6 @@ class Outlook:
         least = np.fmin(*np.where(np.isfinite(savings), savings, np.nan))
         least = np.where(np.isnan(least), self.cost(start) - self.cost(v), least)
         return least - accuracy * rows(abs(self._charges * (v - start))).sum(axis=1)
-
-    @property
-    def _one_sided(self) -> Array:
-        return self.game.shared.one_sided
 
     def _with_others_off_by(self, error: Array) -> Outlook:
         return dataclasses.replace(self, others=self.others + error)

@@ -49,7 +49,7 @@ class QuadraticGame(Game):
         self.slope = 2 * self.a + self.c / self.n_players  # c / N is the player's own effect on sigma
         kappa1, kappa2 = float(abs(self.slope).max()), float(abs(self.c).max())
         mu = self._descent(0) / 2
-        self._given: Constants | None | EllipsisType = ...
+        self._given: Constants | None | EllipsisType = ...  # until the user sets constants, or None
         self._derived = Constants(mu, kappa1, kappa2, 1.0) if mu > 1e-14 * (kappa1 + kappa2) else None
         # This gradient changes no argument, so it is spared the copies that a user's function gets.
         vars(self)["gradient"] = self._built_with["gradient"] = self._gradient

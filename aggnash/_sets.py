@@ -84,7 +84,9 @@ class Budget(_Set):
                 break
             shift += excess / np.maximum((nearest == moved) @ ones, 1)
         if unsettled.any():
-            lower, upper, total = self.lower[unsettled], self.upper[unsettled], self.total[unsettled]
+            lower = self.lower[unsettled]
+            upper = self.upper[unsettled]
+            total = self.total[unsettled]
             moved = x[unsettled]
             allowed = np.full(len(total), least)
             for _ in range(2):  # the second pass finds the digits that a huge shift has no room for

@@ -28,9 +28,8 @@ def slopes(cost: Callable[[Any], Any], x: Array, strategies: Any) -> Array:
             margin = 1e-6 * np.minimum(abs(x) + size(x), widths)
             side = np.where(x - strategies.lower <= margin, 1.0, -1.0 * (strategies.upper - x <= margin))
         units = [np.broadcast_to(unit, rows(x).shape).reshape(x.shape) for unit in np.eye(rows(x).shape[1])]
-        sizes = np.maximum(
-            abs(x), np.where(widths > 0, np.minimum(widths, 1), 1)
-        )  # a narrow box tells the unit
+        unit_hint = np.where(widths > 0, np.minimum(widths, 1), 1)  # a narrow box tells the unit
+        sizes = np.maximum(abs(x), unit_hint)
         columns = [
             _slope(cost, x, here, *column) for column in zip(units, rows(side).T, rows(sizes).T, strict=True)
         ]

@@ -29,7 +29,9 @@ def lowest_point(
     costs = np.array([cost(np.full(len(now), position)) for position in grid])
     least = costs.argmin(axis=0)
 
-    left, middle, right = costs[:-2], costs[1:-1], costs[2:]
+    left = costs[:-2]
+    middle = costs[1:-1]
+    right = costs[2:]
     is_valley = (middle <= np.minimum(left, right)) & (middle < np.maximum(left, right))
     floors = middle - np.nan_to_num(np.minimum(left, right) - middle, posinf=0)
     deepest = np.where(is_valley, floors, np.inf).argmin(axis=0)
