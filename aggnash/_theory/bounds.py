@@ -36,11 +36,14 @@ class Bounds:
         self.constants = constants
         self.k = constants.kappa2 * constants.kappa3
         self.quadratic = source if is_quadratic(source) else None  # whose matrix gives q exactly
+        self._contractions: dict[float, float] = {}  # by alpha, for each takes a bisection over all players
 
     def gap(self, alpha: float) -> float:
         """Return 1 - q, as (1 - q^2) / (1 + q), which suffers no cancellation."""
         if self.quadratic:
-            shrink = alpha * contraction(self.quadratic, alpha)
+            if alpha not in self._contractions:
+                self._contractions[alpha] = contraction(self.quadratic, alpha)
+            shrink = alpha * self._contractions[alpha]
         else:
             shrink = alpha * (2 * self.constants.mu - alpha * self.constants.kappa**2)
         q = math.sqrt(max(1 - shrink, 0))
@@ -59,12 +62,13 @@ class Bounds:
         return -math.log1p(-shrink) if shrink < 1 else math.inf
 
     def alpha_max(self, s: float) -> float:
-        """Return the end of the interval (0, alpha_max) on which r > 0, or 0 if it is empty.
+        """Return the end of the interval (0, alpha_max) on which r > 0, or 0 if it is empty."""
+        return self.alpha_max_at_gain(2 / s) if s else 0.0
 
-        The rate is positive while (1 - q) / alpha > 2 k / s.
-        """
+    def alpha_max_at_gain(self, g: float) -> float:
+        """Return the end of the interval (0, alpha_max) on which alpha k g < 1 - q, or 0 if it is empty."""
         mu = self.constants.mu
-        needed = 2 * self.k / s if s else math.inf
+        needed = self.k * g
         if needed >= mu:
             return 0.0
         from_constants = 2 * (mu - needed) / (self.constants.kappa**2 - needed**2)

@@ -5,29 +5,45 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Number
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aggnash._networks.queries import require_fixed
 from aggnash._support.table import Table
 from aggnash._theory.bounds import LONE_PLAYERS_LAMBDA2, Bounds, slowest_rate
-from aggnash_core import Array, Constants, Gain, Game, positive
+from aggnash._theory.circle import Witness, decay_of
+from aggnash._theory.decay import Decay
+from aggnash._theory.graph_bounds import CIRCLE, PASSIVITY, SHARPER, SMALL_GAIN, GraphBounds
+from aggnash_core import Array, Constants, Gain, Game, Graph, as_network, network_for, positive
 
 
-def certify(constants: Constants | Game, lambda2: float, alpha: Gain, beta: float) -> Certificate:
+def certify(
+    constants: Constants | Game,
+    lambda2: Graph | float | None = None,
+    alpha: Gain | None = None,
+    beta: float | None = None,
+    *,
+    graph: Graph | None = None,
+) -> Certificate:
     """Say whether these gains guarantee that `SmoothTracking` converges exponentially, and how fast.
+
+    Call it as ``certify(game, graph, alpha, beta)``, to get the best rate of all the bounds that apply.
 
     Parameters
     ----------
-    constants : Constants or Game
-        A game's constants, or the game itself. A `quadratic_game` is then certified from its matrix,
-        which is tighter.
-    lambda2 : float
-        The connectivity of the graph, which must be balanced.
+    constants : Game or Constants
+        The game, or only its constants. A `quadratic_game` is certified from its matrix, which is tighter.
+    lambda2 : graph or float
+        The graph, which must be fixed and balanced. Or only its connectivity, a number: then the
+        sharper bound alone is used, and the result holds for every graph that is as well connected.
     alpha : float
         The gradient step, which must be the same for all players.
     beta : float
         The averaging gain.
+    graph : graph, optional
+        The second argument, under the name that suits a graph.
 
     Returns
     -------
@@ -36,34 +52,46 @@ def certify(constants: Constants | Game, lambda2: float, alpha: Gain, beta: floa
     Raises
     ------
     ValueError
-        If the game has no constants, or has shared constraints.
+        If the game has no constants, or has shared constraints, or if the graph does not suit it.
 
     References
     ----------
-    The printed bound is from Liang, Yi, Hong and Peng, arXiv 1911.06458. The sharper one is derived in
+    The printed bound is from Liang, Yi, Hong and Peng, arXiv 1911.06458. The others are derived in
     docs/theory.md.
 
     Examples
     --------
     >>> import aggnash as ag
-    >>> certificate = ag.certify(ag.paper_game(), ag.lambda2(ag.paper_graph()), alpha=3, beta=1)
+    >>> certificate = ag.certify(ag.paper_game(), ag.directed_cycle(20), alpha=3, beta=1)
     >>> certificate.verdict
     'exponential convergence is guaranteed'
+    >>> certificate.bound, round(certificate.rate, 3)
+    ('circle criterion', 0.047)
     """
-    if lambda2 == math.inf:
-        lambda2 = LONE_PLAYERS_LAMBDA2
-    lambda2 = positive("lambda2", lambda2, or_zero=True)
-    return Certificate(Bounds(constants), lambda2, positive("alpha", alpha), positive("beta", beta))
+    if (lambda2 is None) == (graph is None) or alpha is None or beta is None:
+        raise TypeError("call certify(game, graph, alpha, beta), with a graph or its lambda2 but not both")
+    links = graph if lambda2 is None else lambda2
+    bounds = Bounds(constants)
+    alpha = positive("alpha", alpha)
+    beta = positive("beta", beta)
+    if isinstance(links, Number | str):
+        if links == math.inf:
+            links = LONE_PLAYERS_LAMBDA2
+        return Certificate(bounds, positive("lambda2", links, or_zero=True), alpha, beta)
+    network = network_for(constants, links) if isinstance(constants, Game) else as_network(links)
+    require_fixed(network, "certify")
+    known = GraphBounds(bounds, network)
+    return Certificate(bounds, known.lambda2, alpha, beta, known)
 
 
 @dataclass(frozen=True, repr=False)
 class Certificate:
-    """The result of `certify`: what the paper's bound and the sharper one say of one pair of gains.
+    """The result of `certify`: what the paper's bound and ours say of one pair of gains.
 
     Attributes
     ----------
     lambda2 : float
-        The connectivity that was asked about.
+        The connectivity of the graph.
     alpha : float
         The gradient step.
     beta : float
@@ -74,6 +102,7 @@ class Certificate:
     lambda2: float
     alpha: float
     beta: float
+    _on_graph: GraphBounds | None = None
 
     @property
     def _s(self) -> float:
@@ -101,9 +130,46 @@ class Certificate:
         )
 
     @cached_property
-    def rate(self) -> float:
-        """The sharper rate, at which the distance to the equilibrium decays at least."""
+    def witnesses(self) -> tuple[Witness, ...]:
+        """The circle criterion's proof, with one witness for each entry of a player's decision.
+
+        A witness has the `rate` that it proves, the system's matrices `A`, `B` and `K`, the basis `Q`
+        in which they are written, and the Lyapunov matrix `P`. docs/theory.md shows how to check one.
+        The tuple is empty if the criterion was not used, or proves nothing.
+        """
+        circle = self._on_graph and self._on_graph.circle
+        return circle.witnesses(self.alpha, self.beta) if circle else ()
+
+    @cached_property
+    def _decays(self) -> dict[str, Decay]:
+        decays = self._on_graph.formulas(self.alpha, self.beta) if self._on_graph else {}
+        if self.witnesses:
+            decays[CIRCLE] = decay_of(self.witnesses)
+        return decays
+
+    @cached_property
+    def _sharper_rate(self) -> float:
         return self._bounds.rate(self.alpha, self._s)
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """Each bound's rate, by its name.
+
+        The "sharper bound" is always there, and is negative where it fails. The "small gain",
+        "passivity" and "circle criterion" are there where they prove a positive rate.
+        """
+        return {SHARPER: self._sharper_rate} | {name: decay.rate for name, decay in self._decays.items()}
+
+    @property
+    def rate(self) -> float:
+        """The best of the `rates`. The distance to the equilibrium decays at least this fast."""
+        return max(self.rates.values())
+
+    @property
+    def bound(self) -> str | None:
+        """The name of the bound that gave the `rate`, or None if that is not positive."""
+        rates = self.rates
+        return max(rates, key=rates.__getitem__) if self.rate > 0 else None
 
     @property
     def holds(self) -> bool:
@@ -112,12 +178,21 @@ class Certificate:
 
     @cached_property
     def alpha_max(self) -> float:
-        """At this beta, the rate is positive for every alpha below this value."""
-        return self._bounds.alpha_max(self._s)
+        """At this beta, the rate is positive for every alpha below this value.
+
+        It comes from the formulas. The circle criterion may accept a larger alpha too.
+        """
+        for_every_beta = self._on_graph.alpha_max_for_every_beta() if self._on_graph else 0.0
+        return max(self._bounds.alpha_max(self._s), for_every_beta)
 
     @cached_property
     def beta_min(self) -> float:
-        """At this alpha, the rate is positive for every beta above this value, which may be infinite."""
+        """At this alpha, the rate is positive for every beta above this value, which may be 0 or infinite.
+
+        It comes from the formulas. The circle criterion may accept a smaller beta too.
+        """
+        if self._on_graph and self._on_graph.covers_every_beta(self.alpha):
+            return 0.0
         room = self._bounds.gap(self.alpha) * self.lambda2
         return 2 * self.alpha * self._bounds.k / room if room > 0 else math.inf
 
@@ -133,7 +208,8 @@ class Certificate:
             return f"not guaranteed: the rate is positive, but {doubt}"
         q = 1 - self._bounds.gap(self.alpha)
         failed = "q < 1" if self.beta_min == math.inf else "beta lambda2 > 2 alpha kappa2 kappa3 / (1 - q)"
-        text = f"not guaranteed: {failed} fails, with q = {q:.4g}; take {self._mend()}"
+        others = ", and no other bound holds" if self._on_graph else ""
+        text = f"not guaranteed: {failed} fails, with q = {q:.4g}{others}; take {self._mend()}"
         return f"{text} ({doubt})" if self._bounds.constants.estimated else text
 
     def _mend(self) -> str:
@@ -152,6 +228,8 @@ class Certificate:
     def envelope(self, t: ArrayLike, error: float, disagreement: float) -> Array:
         """Bound the distance to the equilibrium along a run. With estimated constants, this is an estimate.
 
+        Each bound has an envelope, and this is the lowest of them at each time.
+
         Parameters
         ----------
         t : array_like of shape (T,)
@@ -169,25 +247,38 @@ class Certificate:
         positive("error", error, or_zero=True)
         positive("disagreement", disagreement, or_zero=True)
         t = np.asarray(t, float)
-        # This is the first row of the comparison system's matrix exponential.
+        envelope = self._sharper_envelope(t, error, disagreement)
+        for decay in self._decays.values():
+            envelope = np.fmin(envelope, decay.envelope(t, error, disagreement))
+        return envelope
+
+    def _sharper_envelope(self, t: Array, error: float, disagreement: float) -> Array:
+        """Return the first row of the comparison system's matrix exponential, applied to the start."""
+        rate = self._sharper_rate
         omega1 = self._bounds.gap(self.alpha)
         xi1 = self.alpha * self._bounds.constants.kappa2
-        spread = omega1 + self._s - self.alpha * self._bounds.k - 2 * self.rate  # between its two rates
+        spread = omega1 + self._s - self.alpha * self._bounds.k - 2 * rate  # between its two rates
         lag = -np.expm1(-spread * t) / spread if spread > 0 else t
-        drive = (self.rate - omega1) * error + xi1 * disagreement
-        return np.exp(-self.rate * t) * (error + drive * lag)
+        drive = (rate - omega1) * error + xi1 * disagreement
+        with np.errstate(over="ignore"):  # a negative rate may give infinity, which is still a bound
+            return np.exp(-rate * t) * (error + drive * lag)
 
     def _table(self) -> Table:
         source = "estimated constants" if self._bounds.constants.estimated else "the constants"
         if self._bounds.quadratic:
             source = "the matrix"
-        facts = {
+        facts: dict[str, float | str] = {
             "gains": f"alpha = {self.alpha:.4g}, beta = {self.beta:.4g}, lambda2 = {self.lambda2:.4g}",
             "printed limit on alpha": self.printed_alpha_max,
             "gamma* (of a squared norm)": self.gamma_star,
-            f"sharper rate, from {source}": self.rate,
-            "verdict": self.verdict,
+            f"sharper rate, from {source}": self._sharper_rate,
         }
+        if self._on_graph:
+            skipped = {name: f"not used: {reason}" for name, reason in self._on_graph.skipped.items()}
+            outcomes = self.rates | skipped
+            facts |= {name: outcomes.get(name, "proves no rate") for name in (SMALL_GAIN, PASSIVITY, CIRCLE)}
+            facts["best rate"] = f"{self.rate:.4g} ({self.bound})" if self.bound else "none"
+        facts["verdict"] = self.verdict
         return Table({"certificate": name, "value": value} for name, value in facts.items())
 
     def __repr__(self) -> str:

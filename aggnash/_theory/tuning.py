@@ -10,6 +10,9 @@ from scipy.optimize import brentq, minimize_scalar
 from aggnash._networks.connectivity import lambda2
 from aggnash._networks.queries import require_fixed
 from aggnash._theory.bounds import LONE_PLAYERS_LAMBDA2, Bounds
+from aggnash._theory.certificate import Certificate
+from aggnash._theory.graph_bounds import GraphBounds
+from aggnash._theory.tight_tuning import TightSearch
 from aggnash_core import Game, Graph, SmoothTracking, network_for, positive
 
 _SHARE = 0.95  # of the best certified rate; the rest would take an infinite beta
@@ -17,7 +20,9 @@ _ALPHA_PRECISION = 1e-6  # of one end of a bracket, so that it need not be fine
 _LEAST_ALPHA = 1e-4  # of the largest certified alpha: the rate is nearly zero down there
 
 
-def tune(game: Game, graph: Graph, *, beta_max: float | None = None, matrix: bool = False) -> SmoothTracking:
+def tune(
+    game: Game, graph: Graph, *, beta_max: float | None = None, matrix: bool = False, tight: bool = False
+) -> SmoothTracking:
     """Choose the gains with the least beta that reach 95% of the best certified rate.
 
     Parameters
@@ -29,8 +34,11 @@ def tune(game: Game, graph: Graph, *, beta_max: float | None = None, matrix: boo
     beta_max : float, optional
         If a larger beta would be needed, take the fastest certified gains at this cap.
     matrix : bool
-        Use the certificate `certify(game, ...)`, which is tighter for a quadratic game, in the place
-        of `certify(game.constants, ...)`.
+        Use the certificate `certify(game, lambda2, ...)`, which is tighter for a quadratic game, in the
+        place of `certify(game.constants, lambda2, ...)`.
+    tight : bool
+        Use all the bounds of `certify(game, graph, ...)`, whatever `matrix` is. On a strongly coupled
+        game they prove a far higher rate. The search takes some hundred eigenvalue problems.
 
     Returns
     -------
@@ -52,25 +60,45 @@ def tune(game: Game, graph: Graph, *, beta_max: float | None = None, matrix: boo
     bounds = Bounds(game)
     if bounds.constants.estimated:
         raise ValueError("estimated constants certify nothing: give proven ones, or use solve")
-    if not matrix:
+    if not (matrix or tight):
         bounds = Bounds(bounds.constants)
     cap = np.inf if beta_max is None else positive("beta_max", beta_max)
     network = network_for(game, graph)
     require_fixed(network, "tune")
+    if tight:
+        return _tight_gains(GraphBounds(bounds, network), cap)
     connectivity = min(lambda2(network), LONE_PLAYERS_LAMBDA2)
 
-    alpha, s = _cheapest_gains(bounds)
+    alpha, s = _solve_for_least_s(bounds)
     if s / connectivity <= cap:
         return SmoothTracking(float(alpha), float(s / connectivity))
     s = cap * connectivity
     limit = bounds.alpha_max(s)
     if not limit:
-        least_beta = 2 * bounds.k / (bounds.constants.mu * connectivity)
+        least_beta = _least_beta(bounds, connectivity)
         raise ValueError(f"no alpha is certified at beta = {cap:g}: raise beta_max above {least_beta:.4g}")
     return SmoothTracking(_argmin(lambda alpha: -bounds.rate(alpha, s), _LEAST_ALPHA * limit, limit), cap)
 
 
-def _cheapest_gains(bounds: Bounds) -> tuple[float, float]:
+def _tight_gains(known: GraphBounds, cap: float) -> SmoothTracking:
+    """Search for the gains by quick tests, and return them only if a certificate confirms them."""
+    search = TightSearch(known, hint=fastest_alpha(known.bounds))
+    beta = min(cap, search.ample_beta)
+    gains = search.cheapest_gains(_SHARE)
+    if not gains or gains[1] > cap:
+        gains = search.fastest_gains(beta)
+    if gains and Certificate(known.bounds, known.lambda2, *gains, known).holds:
+        return SmoothTracking(*gains)
+    enough = 2 * _least_beta(known.bounds, known.lambda2)
+    raise ValueError(f"no alpha is certified at beta = {beta:g}: raise beta_max; {enough:.4g} is enough")
+
+
+def _least_beta(bounds: Bounds, connectivity: float) -> float:
+    """Return the beta above which the sharper bound accepts some alpha."""
+    return 2 * bounds.k / (bounds.constants.mu * connectivity)
+
+
+def _solve_for_least_s(bounds: Bounds) -> tuple[float, float]:
     """Return the alpha and the least s = beta lambda2 that reach the target rate."""
     k = bounds.k
     fastest = fastest_alpha(bounds)

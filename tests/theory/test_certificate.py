@@ -1,12 +1,14 @@
 """Certificates, against symbolic algebra, matrix exponentials and real runs."""
 
+import networkx as nx
 import numpy as np
 import pytest
 import sympy
-from cases import curved_game, game_matrix, random_quadratic
+from cases import curved_game, free, game_matrix, random_quadratic, unbalanced
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
+from scipy.sparse import csr_array
 
 import aggnash as ag
 
@@ -111,3 +113,58 @@ def test_the_advice_marks_the_exact_boundary(source):
     assert "with beta >" in ag.certify(source, 1, 20, 1e-4).verdict
     assert "connect" in ag.certify(source, 0, 1, 1).verdict
     assert "&gt;" in failed._repr_html_()
+
+
+def test_a_number_for_the_graph_gives_the_sharper_bound_alone():
+    graph = ag.directed_cycle(20)
+    by_number = ag.certify(ag.paper_game(), lambda2=ag.lambda2(graph), alpha=3, beta=1)
+    by_graph = ag.certify(ag.paper_game(), graph=graph, alpha=3, beta=1)
+    assert by_number.rates == {"sharper bound": by_graph.rates["sharper bound"]}
+    assert (by_number.bound, by_number.witnesses) == ("sharper bound", ())
+    assert (by_graph.bound, by_graph.rate) == ("circle criterion", max(by_graph.rates.values()))
+    assert (by_graph.lambda2, by_graph.gamma_star) == (by_number.lambda2, by_number.gamma_star)
+    times = [0, 1, 1000]
+    assert (by_graph.envelope(times, 2, 3) <= by_number.envelope(times, 2, 3)).all()
+    assert by_graph.envelope(0, 2, 3) == 2
+    assert by_graph.envelope(1000, 2, 3) < 1e-15 < by_number.envelope(1000, 2, 3)
+
+
+def test_every_form_of_a_graph_gives_the_same_certificate():
+    game = ag.quadratic_game([1, 2, 3, 4], 0, [4, 1, 2, -1], free(4), names="abcd")
+    graph = nx.DiGraph([("c", "b"), ("b", "d"), ("d", "a"), ("a", "c")])
+    hears = nx.to_numpy_array(graph, "abcd").T
+    forms = [graph, hears, hears.tolist(), csr_array(hears), ag.Network(graph, game.names)]
+    (rate,) = {ag.certify(game, form, 0.3, 1).rate for form in forms}
+    assert rate != ag.certify(game, nx.to_numpy_array(graph).T, 0.3, 1).rate
+
+
+@pytest.mark.parametrize(
+    ("graph", "message"),
+    [
+        (unbalanced(20), "balance"),
+        (ag.directed_cycle(19), "19 nodes"),
+        (nx.empty_graph(20), "not strongly connected"),
+        (ag.LinkFailures(nx.complete_graph(20), 0.1), "fixed graph"),
+        ("0.5", "lambda2 must be"),
+        (-1, "lambda2 must be"),
+    ],
+)
+def test_a_graph_outside_the_theory_is_refused(graph, message):
+    with pytest.raises(ValueError, match=message):
+        ag.certify(ag.paper_game(), graph, 3, 1)
+
+
+@pytest.mark.parametrize("given", [{}, {"lambda2": 1, "graph": ag.directed_cycle(20)}])
+def test_the_graph_is_given_once(given):
+    with pytest.raises(TypeError, match="a graph or its lambda2"):
+        ag.certify(ag.paper_game(), alpha=3, beta=1, **given)
+
+
+def test_a_graph_does_not_turn_doubts_into_a_guarantee():
+    estimated = ag.Constants(0.1770, 0.2199, 0.0030, 1, estimated=True)
+    assert not ag.certify(estimated, ag.directed_cycle(20), 3, 1).holds
+    assert "connect the graph" in repr(ag.certify(PRINTED, nx.empty_graph(20), 3, 1))
+    replaced = ag.paper_game()
+    replaced.gradient = lambda x, eta: x
+    replaced.constants = ag.Constants(1, 1, 0, 1)
+    assert list(ag.certify(replaced, ag.directed_cycle(20), 1, 1).rates) == ["sharper bound"]

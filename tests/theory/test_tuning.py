@@ -1,8 +1,9 @@
 """Certified gains, against a search over a grid."""
 
+import networkx as nx
 import numpy as np
 import pytest
-from cases import free, random_quadratic
+from cases import curved_game, free, random_quadratic, unknown
 
 import aggnash as ag
 
@@ -29,3 +30,60 @@ def test_tune_is_nearly_best_and_wastes_no_beta(game, matrix):
 def test_tune_says_what_cap_would_do():
     with pytest.raises(ValueError, match="above 0.674"):
         ag.tune(ag.paper_game(), ag.directed_cycle(20), beta_max=0.5)
+
+
+COURNOT = ag.linear_cournot(np.linspace(1, 2, 20), intercept=100, slope=1)
+
+
+def certified(game, graph, method):
+    return ag.certify(game, graph, method.alpha, method.beta).rate
+
+
+@pytest.mark.parametrize("graph", [nx.cycle_graph(20), ag.directed_cycle(20)])
+def test_tight_gains_are_ten_times_as_fast_on_a_cournot_ring_with_a_tenth_of_the_beta(graph):
+    loose = ag.tune(COURNOT, graph, matrix=True)
+    tight = ag.tune(COURNOT, graph, tight=True)
+    promised = certified(COURNOT, graph, tight)
+    assert promised > 10 * certified(COURNOT, ag.lambda2(graph), loose)
+    assert tight.beta < loose.beta / 10
+    assert promised <= ag.asymptotic_rate(COURNOT, graph, tight) * (1 + 1e-6)  # the accuracy of lambda2
+
+
+def test_the_default_gains_are_as_released():
+    method = ag.tune(COURNOT, nx.cycle_graph(20), matrix=True)
+    assert method.beta == pytest.approx(7821, abs=1)
+
+
+@pytest.mark.parametrize("graph", [ag.directed_cycle(5), nx.path_graph(5)])
+@pytest.mark.parametrize(
+    "game", [ag.paper_game(5), ag.linear_cournot([1, 2, 3, 4, 5], 30, 1), curved_game(0, coupling=0.02)]
+)
+def test_tight_gains_are_nearly_best_and_waste_no_beta(game, graph):
+    alphas = np.geomspace(0.002, 10, 40) / game.constants.mu
+
+    def best(beta):
+        return max(ag.certify(game, graph, alpha, beta).rate for alpha in alphas)
+
+    method = ag.tune(game, graph, tight=True)
+    rate = certified(game, graph, method)
+    assert rate >= 0.94 * best(1e4)
+    assert best(0.97 * method.beta) < rate
+    assert rate >= 0.999 * certified(game, ag.lambda2(graph), ag.tune(game, graph, matrix=True))
+    capped = ag.tune(game, graph, beta_max=method.beta / 10, tight=True)
+    assert capped.beta == method.beta / 10
+    assert certified(game, graph, capped) >= 0.985 * best(capped.beta) > 0
+    assert ag.tune(game, graph, beta_max=2 * method.beta, tight=True) == method
+
+
+def test_a_tight_search_that_finds_nothing_names_a_cap_that_works():
+    game = unknown(COURNOT)
+    game.constants = COURNOT.constants
+    graph = ag.directed_cycle(20)
+    with pytest.raises(ValueError, match="no alpha is certified at beta = 1: raise beta_max; 1635 is enough"):
+        ag.tune(game, graph, beta_max=1, tight=True)
+    assert certified(game, graph, ag.tune(game, graph, beta_max=1635, tight=True)) > 0
+
+
+def test_tight_gains_for_a_lone_player():
+    game = ag.quadratic_game(1, 1, 2, free(1))
+    assert certified(game, [[0]], ag.tune(game, [[0]], tight=True)) > 0.94

@@ -1,0 +1,22 @@
+"""The form in which a Lyapunov function bounds the error."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aggnash_core import Array
+
+
+@dataclass(frozen=True)
+class Decay:
+    """The promise |e(t)| <= exp(-rate t) (per_error |e(0)| + per_disagreement |y(0)|)."""
+
+    rate: float
+    per_error: float
+    per_disagreement: float
+
+    def envelope(self, t: Array, error: float, disagreement: float) -> Array:
+        """Return the right side of the promise."""
+        return np.exp(-self.rate * t) * (self.per_error * error + self.per_disagreement * disagreement)
