@@ -17,6 +17,7 @@ from solving import central, coupled, gradient, solve
 from workload import at_equal_error, expander, jitted, ours, ring, script, seconds, written
 
 import aggnash as ag
+from aggnash_core import Graph
 
 Rows = Iterator[tuple[str, str]]
 HERE = Path(__file__).parent
@@ -103,6 +104,25 @@ def _peak(job: str) -> str:
     return f"{written(found['seconds'])}; peak {found['megabytes']:.0f} MB"
 
 
+def certificate() -> Rows:
+    for n in (20, 100, 200):
+        game = ag.paper_game(n)
+        graph = ag.directed_cycle(n)
+        yield f"certify, N = {n}", written(seconds(partial(_certified_rate, game, graph)))
+        if n <= 100:
+            yield (
+                f"tune with tight=True, N = {n}",
+                written(seconds(partial(ag.tune, game, graph, tight=True))),
+            )
+    n = 100_000
+    market = ag.linear_cournot(np.linspace(1, 2, n), intercept=n, slope=1)
+    yield f"certify by passivity, N = {n:,}", written(seconds(partial(_certified_rate, market, ring(n))))
+
+
+def _certified_rate(game: ag.Game, graph: Graph) -> float:
+    return ag.certify(game, graph, alpha=3, beta=1).rate
+
+
 def mpi() -> Rows:
     launcher = Path(sys.executable).with_name("mpiexec")
     one, two = (
@@ -121,7 +141,7 @@ def mpi() -> Rows:
 
 CASES: dict[str, Callable[[], Rows]] = {case.__name__: case for case in (solve, coupled, central, gradient)}
 CASES |= {name: partial(speed, int(float(name[1:]))) for name in ("n2e1", "n1e4", "n1e5", "n1e6")}
-CASES |= {case.__name__: case for case in (stiff, connectivity, memory, mpi, search)}
+CASES |= {case.__name__: case for case in (stiff, connectivity, certificate, memory, mpi, search)}
 ALIASES = {"charging": "solve"}
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parent.parent
 NOTEBOOKS = ROOT / "notebooks"
+KEPT_METADATA = ("tags", "jupyter")  # the latter folds a cell in JupyterLab
 
 
 def find(name: str) -> Path:
@@ -109,7 +110,7 @@ def store(notebook: Path) -> None:
     executed = execute(notebook, folder, {})
     executed.metadata = {"kernelspec": executed.metadata.kernelspec, "language_info": {"name": "python"}}
     for cell in executed.cells:
-        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
+        cell.metadata = {key: cell.metadata[key] for key in KEPT_METADATA if cell.metadata.get(key)}
     nbformat.write(nbformat.from_dict(executed), folder / notebook.name)
     (folder / notebook.name).replace(notebook)
 
