@@ -206,3 +206,27 @@ def test_passivity_serves_a_large_market_at_any_gains():
 def test_passivity_is_not_claimed_outside_its_hypotheses(c, graph):
     game = ag.quadratic_game(1, 0, c, ag.Ball(np.zeros((3, 2)), 1))
     assert "passivity" not in ag.certify(game, graph, 0.1, 1).rates
+
+
+def test_the_slowest_entry_of_a_decision_sets_the_passivity_rate():
+    graph = nx.path_graph(5)
+    both = ag.certify(ag.quadratic_game([[1, 0.1]], 0, 1, free(5, 2)), graph, 0.3, 4)
+    true = ag.asymptotic_rate(ag.quadratic_game(0.1, 0, 1, free(5)), graph, ag.SmoothTracking(0.3, 4))
+    assert both.rates["passivity"] == pytest.approx(true)
+
+
+@pytest.mark.parametrize("beta", [0.01, 1, 30])
+def test_the_passivity_envelope_covers_the_lyapunov_function_of_the_theory_page(beta):
+    game = ag.quadratic_game([1, 2, 1, 3], 0, [4, 1, 2, 3], free(4))
+    graph = nx.path_graph(4)
+    promise = ag.certify(game, graph, 0.7, beta)._decays["passivity"]
+    rho = promise.rate
+    inverse = np.linalg.pinv(beta * ag.laplacian(graph).toarray(), hermitian=True)
+    rng = np.random.default_rng(0)
+    for e, y in rng.normal(size=(200, 2, 4)) * 10 ** rng.uniform(-2, 2, (200, 2, 1)):
+        y -= y.mean()
+        w = y + e.mean()
+        u = w - e
+        V = (1 - 2 * rho + 0.7 * game.slope) / game.c @ e**2 + 0.7 * (w @ w + (1 - 2 * rho) * u @ inverse @ u)
+        floor = (1 - rho) / game.c.max()
+        assert floor * e @ e <= V <= floor * promise.envelope(0, np.linalg.norm(e), np.linalg.norm(y)) ** 2

@@ -114,3 +114,11 @@ def test_the_unit_of_the_contributions_changes_nothing(unit):
     assert ag.certify(scaled, ag.directed_cycle(20), 3, 1).envelope(times, 2, 7 * unit) == pytest.approx(
         expected
     )
+
+
+def test_the_envelope_starts_at_the_lyapunov_function_of_the_theory_page():
+    """On an undirected graph, V = |e|^2 + alpha kappa2 |u|^2 / (kappa3 s) along the slowest mode."""
+    promise = ag.certify(PRINTED, nx.complete_graph(20), 3, 1e-4)._decays["small gain"]
+    weight = 3 * 0.003 / (20 * 1e-4)
+    assert promise.envelope(0, 1, 0) ** 2 == pytest.approx(1 + weight)  # where u = -e
+    assert promise.envelope(0, 0, 1) ** 2 == pytest.approx(weight)  # where u = y
