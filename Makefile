@@ -1,6 +1,6 @@
 # Every path here is relative, so that the project's folder may have a space in its name.
 .DEFAULT_GOAL := help
-.PHONY: help figures test test-library run lab site notebooks mutations bench mpi clean
+.PHONY: help paper figures test test-library run lab site notebooks mutations bench mpi clean
 
 # Use a PYTHON given on the command line, or the active conda environment, or else build .venv.
 ifeq ($(origin PYTHON),command line)
@@ -22,13 +22,16 @@ override PARAMS := $(value PARAMS)
 export NB PARAMS
 
 NAMES := $(basename $(notdir $(sort $(wildcard notebooks/*.ipynb))))
+PAPER := $(filter 01_% 02_% 03_% 04_% 05_%,$(NAMES))
 PACKAGE := $(wildcard aggnash/*.py aggnash/*/*.py aggnash/*/*/*.py)
-SOURCES := aggnash_core.py $(PACKAGE) $(wildcard notebooks/samples/*) scripts/run_notebook.py constraints.txt
+SOURCES := aggnash_core.py $(PACKAGE) $(wildcard notebooks/harness/*.py notebooks/samples/*) scripts/run_notebook.py constraints.txt
 
 help: ## List these targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
 
-figures: $(NAMES:%=build/figures/%.done) ## Rebuild the stale files in figures/
+paper: $(PAPER:%=build/figures/%.done) ## Rebuild the paper's five figures, where they are stale
+
+figures: paper $(NAMES:%=build/figures/%.done) ## Rebuild all stale files in figures/, the paper's first
 
 build/figures/%.done: notebooks/%.ipynb $(SOURCES) | $(call needs,notebooks)
 	@"$(PYTHON)" scripts/run_notebook.py figures $*
@@ -54,7 +57,7 @@ site: $(call needs,site) ## Build the notebooks and docs into build/site, to rea
 	mkdir -p build/site-source/docs build/site-source/notebooks
 	cp -R README.md figures examples docs/site/* build/site-source
 	cp docs/*.md build/site-source/docs
-	cp notebooks/*.ipynb build/site-source/notebooks
+	cp -R notebooks/*.ipynb notebooks/harness build/site-source/notebooks
 	"$(PYTHON)" -m sphinx -q -W -d build/site-source/.doctrees -D exclude_patterns=README.md build/site-source build/site
 	@echo "Open build/site/index.html"
 

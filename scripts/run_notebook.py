@@ -14,16 +14,26 @@ import shlex
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import papermill
+from jupyter_client.manager import AsyncKernelManager
 from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parent.parent
 NOTEBOOKS = ROOT / "notebooks"
 KEPT_METADATA = ("tags", "jupyter")  # the latter folds a cell in JupyterLab
+
+
+class QuietKernelManager(AsyncKernelManager):
+    """Jupyter interrupts a kernel before it shuts it down. Now and then an idle one logs that as an error."""
+
+    async def _async_interrupt_kernel(self) -> None:
+        if not self.shutting_down:
+            await super()._async_interrupt_kernel()
 
 
 def find(name: str) -> Path:
@@ -71,7 +81,13 @@ def execute(notebook: Path, folder: Path, parameters: dict[str, Any]) -> Any:
     with tempfile.TemporaryDirectory() as private:  # socket files, so that the kernel opens no port
         config = Config(KernelManager={"transport": "ipc", "ip": f"{private}/kernel"})
         return papermill.execute_notebook(
-            notebook, folder / notebook.name, parameters, cwd=NOTEBOOKS, progress_bar=False, config=config
+            notebook,
+            folder / notebook.name,
+            parameters,
+            cwd=NOTEBOOKS,
+            progress_bar=False,
+            config=config,
+            kernel_manager_class=QuietKernelManager,
         )
 
 
@@ -80,6 +96,8 @@ def figures(notebook: Path) -> None:
     folder = ROOT / "build/figures" / notebook.stem
     stamp = f"build/figures/{notebook.stem}.done"
     (ROOT / stamp).unlink(missing_ok=True)
+    print(f"{notebook.stem}: running", file=sys.stderr, flush=True)
+    started = time.monotonic()
     execute(notebook, folder, {"output_dir": str(folder / "new")})
     (ROOT / "figures").mkdir(exist_ok=True)
     made = [path.replace(ROOT / "figures" / path.name) for path in sorted(folder.glob("new/*"))]
@@ -87,9 +105,8 @@ def figures(notebook: Path) -> None:
     (folder / "rules").write_text(f"{stamp}: {names}\n{names}:\n")
     (folder / "rules").replace(folder / "rules.mk")
     (ROOT / stamp).touch()
-    print(
-        f"{notebook.stem}: {', '.join(dict.fromkeys(path.stem for path in made)) or 'ran, and keeps no file'}"
-    )
+    written = ", ".join(dict.fromkeys(path.stem for path in made)) or "no file"
+    print(f"{notebook.stem}: wrote {written} in {time.monotonic() - started:.0f} s")
 
 
 def run(notebook: Path, text: str) -> None:

@@ -28,6 +28,8 @@ _MOST_LINES = 60  # beyond which they merge into one blot
 _MOST_NAMED_LINES = 7  # the colours of the shared style
 _MOST_NODES = 100  # that can be told apart on a circle
 _MOST_NAMED_NODES = 40
+_LABEL_GAP = 3  # points, between a node and its name
+_NEAR_AN_AXIS = 0.35  # of the circle's radius: a name this near is centred on its node
 _DENSITY_BINS = 100
 _LEGEND_WIDTH = 50  # characters
 _HANDLE_WIDTH = 6
@@ -169,12 +171,28 @@ def _draw_circle(ax: Axes, network: Network, senders: Array, hearers: Array) -> 
     nx.draw_networkx_edges(links, places, ax=ax, node_size=node_size, edge_color=_BLUE, width=min(1, 30 / n))
     ax.scatter(places[:, 0], places[:, 1], s=node_size, facecolor=_PALE_BLUE, edgecolor="k", zorder=3)
     if n <= _MOST_NAMED_NODES:
-        for (x, y), name in zip(1.12 * places, network.nodes or range(n), strict=True):
-            outwards = "left" if x > 0 else "right"
-            alignment = "center" if abs(x) < 0.2 else outwards
-            ax.text(x, y, str(name), ha=alignment, va="center", size=9, parse_math=False)
+        # A label starts at a distance in points from its node, so it clears the node in axes of any size.
+        clearance = np.sqrt(node_size) / 2 + _LABEL_GAP
+        for place, name in zip(places, network.nodes or range(n), strict=True):
+            ax.annotate(
+                str(name),
+                place,
+                xytext=clearance * place,
+                textcoords="offset points",
+                ha=_side(place[0], "right", "left"),
+                va=_side(place[1], "top", "bottom"),
+                size=9,
+                parse_math=False,
+            )
     ax.set(aspect="equal", xlim=(-1.3, 1.3), ylim=(-1.25, 1.25))
     ax.axis("off")
+
+
+def _side(coordinate: float, if_negative: str, if_positive: str) -> str:
+    """Return the alignment that turns a label away from the circle's centre, along one axis."""
+    if abs(coordinate) < _NEAR_AN_AXIS:
+        return "center"
+    return if_positive if coordinate > 0 else if_negative
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import cast
 
 import networkx as nx
@@ -63,9 +64,10 @@ def paper_graph(
     ----------
     n_players : int
     kind : {"stand-in", "cycle", "erdos-renyi"}
-        The stand-in replaces the paper's Figure 2, which our copy lacks. It is a directed ring and,
-        from 6 players on, a second ring of shortcuts through every other node. The cycle is the
-        directed ring alone. The Erdos-Renyi graph is undirected.
+        The stand-in replaces the paper's Figure 2, whose image our copy lacks. It is a directed ring,
+        and a second ring of shortcuts through every other node. Below 6 players there is no room for
+        those, and a warning says so. The cycle is the directed ring alone. The Erdos-Renyi graph is
+        undirected.
     seed : int
         Of the Erdos-Renyi graph.
     p : float
@@ -99,6 +101,12 @@ def paper_graph(
         stops = range(0, n_players - 1, 2)
         hop = max(1, round(np.sqrt(len(stops))))
         graph.add_edges_from((u, stops[(k + hop) % len(stops)]) for k, u in enumerate(stops))
+    elif kind == "stand-in":
+        warnings.warn(
+            f"the stand-in needs {_FEWEST_WITH_SHORTCUTS} players for its shortcuts, so with {n_players} "
+            "it is the plain directed cycle: ask for 'cycle' if that will do",
+            stacklevel=2,
+        )
     nx.set_edge_attributes(graph, positive("weight", weight), "weight")
     return graph
 

@@ -17,8 +17,8 @@ class DiscreteTracking(DiscreteMethod):
         x     <- x + h (P(x - alpha G(x, eta)) - x)
         theta <- theta - h beta L eta
 
-    With the default step on a fixed graph, convergence is linear whenever `certify` accepts alpha
-    with beta / 2.
+    With the default step on a fixed graph, convergence is linear whenever the sharper bound holds at
+    beta / 2. That is the bound of `certify(game, lambda2(graph), alpha, beta / 2)`.
 
     Parameters
     ----------

@@ -23,8 +23,8 @@ class KoshalGossip(KoshalSync):
         new x   = P(x - alpha / k^decay G(x, v))
         new eta = v + phi(new x) - phi(x)
 
-    Weights only mark the links. The authors prove almost sure convergence for steps of 1 / k. For
-    this reconstruction it is only observed.
+    Weights only mark the links. The authors prove almost sure convergence for steps of 1 / k, so the
+    default decay lies outside their theorem. For this reconstruction convergence is only observed.
 
     Parameters
     ----------

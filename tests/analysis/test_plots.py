@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import aggnash as ag
 
@@ -45,3 +46,16 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
         ag.plot_graph(nx.path_graph(2))
+
+
+@pytest.mark.parametrize("inches", [1.8, 6])
+@pytest.mark.parametrize("n", [3, 5, 12])
+def test_no_name_touches_its_node_in_axes_of_any_size(n, inches):
+    figure = Figure(figsize=(inches, inches), dpi=72)
+    ax = ag.plot_graph(nx.cycle_graph([f"firm {k}" for k in range(n)]), ax=figure.subplots())
+    figure.draw_without_rendering()
+    nodes = ax.collections[-1]
+    radius = np.sqrt(nodes.get_sizes()[0]) / 2
+    for centre, name in zip(ax.transData.transform(nodes.get_offsets()), ax.texts, strict=True):
+        box = name.get_window_extent()
+        assert np.linalg.norm(np.clip(centre, box.min, box.max) - centre) > radius

@@ -6,12 +6,20 @@ import pytest
 import aggnash as ag
 
 
-@pytest.mark.parametrize("n", range(2, 41))
+@pytest.mark.parametrize("n", range(6, 41))
 def test_the_stand_in_qualifies_at_every_size(n):
     graph = ag.paper_graph(n)
     assert len(graph) == n
     assert ag.is_balanced(graph)
     assert ag.is_strongly_connected(graph)
+    assert graph.number_of_edges() > n
+
+
+@pytest.mark.parametrize("n", range(2, 6))
+def test_a_stand_in_without_shortcuts_says_so(n):
+    with pytest.warns(UserWarning, match="plain directed cycle"):
+        graph = ag.paper_graph(n)
+    assert graph.edges == ag.directed_cycle(n).edges
 
 
 @pytest.mark.parametrize(

@@ -20,11 +20,10 @@ def test_the_code_in_the_docs_runs_and_prints_what_it_says(page, tmp_path, monke
         printed[sys._getframe(1).f_lineno] = " ".join(map(str, values))
 
     exec(compile(source, page.name, "exec"), {"__name__": "__main__", "print": remember})
-    for number, line in enumerate(source.splitlines(), 1):
-        promise = re.fullmatch(r" *print\(.*\)  # (.*)", line)
-        if promise:
-            pattern = ".*".join(map(re.escape, promise[1].split("...")))
-            assert re.fullmatch(pattern, printed[number], flags=re.S), line
+    for promise in re.finditer(r"^ *print\(.*\)(?:  |\n)# (.*)$", source, flags=re.M):  # beside it, or below
+        number = source.count("\n", 0, promise.start()) + 1
+        pattern = ".*".join(map(re.escape, promise[1].split("...")))
+        assert re.fullmatch(pattern, printed[number], flags=re.S), promise[0]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -4,12 +4,14 @@ import csv
 import os
 import runpy
 import shutil
+import signal
 import subprocess
 import sys
 
 import nbformat
 import pytest
 from cases import ROOT
+from jupyter_client.provisioning import LocalProvisioner
 
 RUNNER = runpy.run_path(ROOT / "scripts/run_notebook.py")
 COMPARER = runpy.run_path(ROOT / "scripts/compare_figures.py")
@@ -80,6 +82,7 @@ def test_make_figures_rebuilds_what_is_stale_and_survives_a_failure(tmp_path):
 
     def built():
         done = make("-s", "-j2", "figures", cwd=root)
+        assert all(line.endswith(" s") for line in done.stdout.splitlines())  # each has its time
         return sorted(line[0] for line in done.stdout.splitlines()) if done.returncode == 0 else done.stderr
 
     write("a", "first")
@@ -100,3 +103,29 @@ def test_make_knows_every_source_file_of_the_package():
     done = make("--eval", "sources: ; @echo $(SOURCES)", "sources")
     sources = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("aggnash/**/*.py")}
     assert sources <= set(done.stdout.split())
+
+
+def test_the_papers_five_figures_come_first_and_can_be_made_alone():
+    def planned(target):
+        lines = make("--dry-run", "--always-make", target).stdout.splitlines()
+        return [line.split()[-1][:2] for line in lines if "run_notebook.py" in line]
+
+    assert planned("paper") == ["01", "02", "03", "04", "05"]
+    assert planned("figures")[:5] == planned("paper")
+    assert len(planned("figures")) == len(list(ROOT.glob("notebooks/*.ipynb")))
+
+
+def test_a_kernel_that_has_finished_is_not_interrupted(tmp_path, monkeypatch):
+    """An interrupt at that moment is sometimes logged as an error, though nothing went wrong."""
+    signals = []
+
+    async def remember(provisioner, number):
+        signals.append(number)
+
+    monkeypatch.setattr(LocalProvisioner, "send_signal", remember)
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python", "language": "python"}}
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("1 + 1")], metadata=kernel)
+    nbformat.write(notebook, tmp_path / "sum.ipynb")
+    executed = RUNNER["execute"](tmp_path / "sum.ipynb", tmp_path / "out", {})
+    assert executed.cells[0].outputs[0].data["text/plain"] == "2"
+    assert signal.SIGINT not in signals
