@@ -14,7 +14,7 @@ The game and the two vector fields come first. The methods, sets, graphs and int
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -396,6 +396,13 @@ class Constants:
 Graph: TypeAlias = "nx.Graph | sp.sparray | ArrayLike | Network"
 
 
+class LabelledMatrix(sp.csr_array):
+    """A sparse adjacency matrix from a file. It keeps its nodes' labels, as a networkx graph does."""
+
+    nodes: Sequence[object] = ()
+    graph: dict[str, str]
+
+
 class Network:
     """A checked graph, as a method sees it. Build one yourself to check a graph once for many runs.
 
@@ -428,6 +435,9 @@ class Network:
             if isinstance(graph, nx.Graph):
                 self.nodes = _node_order(graph, names)
                 graph = nx.to_scipy_sparse_array(graph, self.nodes, dtype=float).T
+            elif isinstance(graph, LabelledMatrix) and graph.nodes:
+                self.nodes = _node_order(graph.nodes, names)
+                graph = _reordered(graph, self.nodes)
             a = sp.csr_array(graph if sp.issparse(graph) else np.asarray(graph, float), dtype=float)
         except (TypeError, ValueError, nx.NetworkXError) as error:
             raise ValueError(f"give a networkx graph or a matrix, with numeric weights: {error}") from None
@@ -458,6 +468,13 @@ class Network:
         """Mark the nodes with a link that differs in its two directions."""
         return abs(self.laplacian - self.laplacian.T).sum(axis=1) > 0
 
+    def _hint_of_direction(self) -> str:
+        """Suggest that the links were meant to be undirected, if none of them runs both ways."""
+        links = self.laplacian < 0
+        if not links.nnz or links.multiply(links.T).nnz:
+            return ""
+        return ". No link runs both ways: if they all should, read the graph's file with directed=False"
+
     @cached_property
     def _unreached(self) -> Array:
         """The nodes outside the largest strongly connected component."""
@@ -468,19 +485,46 @@ class Network:
 Pieces = Iterable[tuple[float, Network]]
 
 
-def _node_order(nodes: nx.Graph, names: Sequence[str] | None) -> list[object]:
+def _node_order(nodes: Collection[Any], names: Sequence[str] | None) -> list[object]:
     """Match the nodes to the names: exactly, or else in any letter case, or else by their numbers."""
     if names is not None:
         for spelling in str, str.casefold:
             by_name = {spelling(str(node)): node for node in nodes}
             if len(by_name) == len(nodes) and sorted(by_name) == sorted(map(spelling, names)):
                 return [by_name[spelling(name)] for name in names]
-    if all(isinstance(node, Integral) for node in nodes):
-        return sorted(nodes)
-    if names is None:
+    if all(issubclass(kind, Integral) for kind in set(map(type, nodes))):
+        if not names or len(names) != len(nodes) or _may_sit_in_order(names, sorted(nodes)):
+            return sorted(nodes)
+    elif names is None:
         return list(nodes)
     odd = sorted(set(names) ^ set(map(str, nodes)))[:_MOST_LISTED]
     raise ValueError(f"players and nodes must have the same names, but only one side has {odd}")
+
+
+def _may_sit_in_order(names: Sequence[str], nodes: list[int]) -> bool:
+    """Tell whether players can take numbered nodes row by row, with no doubt that their ids mean others."""
+    if not all(str(name).removeprefix("-").isdecimal() for name in names):
+        return True
+    ids = list(map(int, names))
+    from_0 = list(range(len(nodes)))
+    from_1 = list(range(1, len(nodes) + 1))
+    both_count_rows = ids in (from_0, from_1) and nodes in (from_0, from_1)
+    return ids == nodes or both_count_rows or (nodes == from_0 and min(ids) > len(nodes))
+
+
+def _reordered(matrix: LabelledMatrix, nodes: Sequence[object]) -> sp.csr_array:
+    if nodes == matrix.nodes:
+        return matrix
+    place = {node: k for k, node in enumerate(matrix.nodes)}
+    order = [place[node] for node in nodes]
+    return matrix[order][:, order]
+
+
+def player_names(game: Game, network: Network) -> list[str] | None:
+    """Return the game's names, or else the graph's labels unless they only count the rows."""
+    if game.names or not network.nodes or network.nodes == list(range(network.size)):
+        return game.names
+    return list(map(str, network.nodes))
 
 
 def as_network(graph: Graph, names: Sequence[str] | None = None) -> Network:
@@ -496,8 +540,9 @@ def network_for(game: Game, graph: Graph) -> Network:
         raise ValueError("the nodes are not in the players' order: pass names=game.names with the graph")
     if network.size != game.n_players:
         raise ValueError(f"the graph has {network.size} nodes but the game has {game.n_players} players")
-    apart = network._unreached
-    refuse_rows(apart, "the graph is not strongly connected: add paths to and from nodes {}", nodes)
+    if network._unreached.any():
+        message = "the graph is not strongly connected: add paths to and from nodes {}"
+        refuse_rows(network._unreached, message + network._hint_of_direction(), nodes)
     return network
 
 
@@ -1142,7 +1187,8 @@ class Run:
         self.bound = DIVERGED * (1 + abs(self.z).max())
         self.kept = slice(None) if players is None else np.arange(len(state[0]))[np.ravel(players).tolist()]
         self.record = on_copies(record)
-        self.info = {"t_final": positive("t_final", t_final), "names": system.game.names, "players": players}
+        names = player_names(system.game, system.network)
+        self.info = {"t_final": positive("t_final", t_final), "names": names, "players": players}
         row = self.observe()
         self.times = self.recording_times(t_final, t_eval, sum(part.nbytes for part in row))
         self.table = [np.empty((len(self.times), *part.shape)) for part in row]

@@ -27,7 +27,7 @@ from aggnash._integrators.simulation import simulate
 from aggnash._integrators.sweep import sweep
 from aggnash._integrators.system import System
 from aggnash._io.export import export_csv
-from aggnash._io.graph_files import read_graph
+from aggnash._io.graphs.reader import read_graph
 from aggnash._io.player_files import read_players
 from aggnash._io.storage import load, save
 from aggnash._methods.discrete import DiscreteMethod

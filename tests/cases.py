@@ -113,3 +113,12 @@ def unknown(game):
 
 def code_in(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), flags=re.M | re.S)
+
+
+def edges_of(graph):
+    """Return a graph's edges as sorted text, such as "a>b b>c:2" or, if it is undirected, "a-b b-c:2"."""
+    written = []
+    for u, v, weight in graph.edges(data="weight"):
+        ends = f"{u}>{v}" if graph.is_directed() else "-".join(sorted((str(u), str(v))))
+        written.append(ends if weight == 1 else f"{ends}:{weight:g}")
+    return " ".join(sorted(written))

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from aggnash._io.storage import require_result_then_path
 from aggnash._solvers.results import Equilibrium
 from aggnash._support.arrays import rows
 from aggnash._support.writing import PathLike, write_csv
@@ -23,7 +24,7 @@ def export_csv(result: Trajectory | Equilibrium, path: PathLike) -> None:
     Raises
     ------
     ValueError
-        If the run kept no players.
+        If the run kept no players, or the arguments are swapped.
 
     Examples
     --------
@@ -36,6 +37,7 @@ def export_csv(result: Trajectory | Equilibrium, path: PathLike) -> None:
     >>> path.read_text().split()
     ['player,x', 'Ann,1', 'Bob,2']
     """
+    require_result_then_path("export_csv", result, path)
     if isinstance(result, Equilibrium):
         _export_equilibrium(result, path)
     else:

@@ -6,11 +6,17 @@ import networkx as nx
 import numpy as np
 
 from aggnash._games.quadratic import quadratic_game
-from aggnash._io.tables import Row, TableFile, heading, is_number, label
+from aggnash._io import formats
+from aggnash._io.source import Source
+from aggnash._io.tables.cells import SPREADSHEET_ERRORS, counts_up, heading, label
+from aggnash._io.tables.table import Table, TableOptions
 from aggnash._support.writing import PathLike
-from aggnash_core import Box, Game
+from aggnash_core import Box, Game, LabelledMatrix, Network
 
 _NUMBERS = ("a", "b", "c", "lower", "upper")
+_FEWEST_KNOWN_HEADINGS = 3  # that make a row the header
+_TOTALS = ("total", "totals", "sum")
+_MOST_LISTED = 8
 _ALIASES = {
     "player": "name",
     "names": "name",
@@ -24,10 +30,12 @@ _ALIASES = {
 def read_players(
     path: PathLike,
     *,
-    graph: nx.Graph | None = None,
+    graph: nx.Graph | LabelledMatrix | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    delimiter: str | None = None,
+    comments: bool | None = None,
 ) -> Game:
     """Read a `quadratic_game` from a table with the columns name (optional), a, b, c, lower and upper.
 
@@ -37,7 +45,7 @@ def read_players(
     ----------
     path : path
         A text file or an xlsx workbook, with one row a player.
-    graph : networkx graph, optional
+    graph : result of `read_graph`, optional
         Names are matched to a graph's nodes when the game is run. Give it now to learn the line of any
         name that it lacks.
     sheet : str, optional
@@ -46,6 +54,10 @@ def read_players(
         Of a text that is not Unicode.
     decimal : {".", ","}, optional
         The decimal mark, where a number such as 1,250 leaves it open.
+    delimiter : str, optional
+        The character between a text's cells. A space stands for any run of blanks.
+    comments : bool, optional
+        Whether #, % and // start comments, where they could be part of a name.
 
     Returns
     -------
@@ -66,16 +78,24 @@ def read_players(
     >>> ag.read_players(path).names
     ['Ann', 'Bob']
     """
-    table = TableFile(path, encoding, decimal, sheet)
-    table.skip_titles(_is_header)
-    columns, body = _layout(table)
-    values = table.numbers(body, {name: columns[name] for name in _NUMBERS}, infinite=("lower", "upper"))
-    for row, (*_, lower, upper) in zip(body, values, strict=True):
-        if lower > upper or lower == np.inf or upper == -np.inf:
-            raise table.error(row.line, f"the set is empty: lower is {lower:g} and upper is {upper:g}")
-    a, b, c, lowers, uppers = np.array(values).T
-    names = _names(table, body, columns["name"], graph) if "name" in columns else None
-    return quadratic_game(a, b, c, Box(lowers, uppers), names=names)
+    source = Source(path, encoding)
+    form = formats.identify(source)
+    if form not in (formats.TEXT_TABLE, formats.WORKBOOK):
+        raise source.error(f"it is {form}, but the players must be a table, as text or xlsx")
+    text = source.text() if form == formats.TEXT_TABLE else None
+    options = TableOptions(comments=comments, delimiter=delimiter, decimal=decimal, sheet=sheet)
+    table = Table(source, text, options, _is_header)
+    columns = _by_heading(table) if table.header and _is_header(table.header.cells) else _by_position(table)
+
+    a, b, c, lower, upper = table.numbers({name: columns[name] for name in _NUMBERS}, ("lower", "upper"))
+    empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+    if empty.any():
+        k = int(empty.argmax())
+        raise table.error_at(k, f"the set is empty: lower is {lower[k]:g} and upper is {upper[k]:g}")
+    names = _names(table, columns["name"]) if "name" in columns else None
+    if names and graph is not None:
+        _require_the_same_nodes(table, names, graph)
+    return quadratic_game(a, b, c, Box(lower, upper), names=names)
 
 
 def _headings(cells: list[str]) -> list[str]:
@@ -83,55 +103,73 @@ def _headings(cells: list[str]) -> list[str]:
 
 
 def _is_header(cells: list[str]) -> bool:
-    return len({"name", *_NUMBERS} & set(_headings(cells))) >= 3
+    return len({"name", *_NUMBERS} & set(_headings(cells))) >= _FEWEST_KNOWN_HEADINGS
 
 
-def _layout(table: TableFile) -> tuple[dict[str, int], list[Row]]:
-    """Return where each column is, and the rows of players."""
-    top, *body = table.rows
-    if not _is_header(top.cells):
-        while len(table.rows) > 1 and sum(map(is_number, table.rows[0].cells)) < 2:
-            if all(table.rows[0].cells):
-                raise table.error(
-                    table.rows[0].line, "the header must name the columns a, b, c, lower and upper"
-                )
-            table.rows = table.rows[1:]
-        table.trim()
-        if (width := len(table.rows[0].cells)) not in (5, 6):
-            raise table.error(
-                table.rows[0].line, "without a header, the columns must be [name,] a, b, c, lower, upper"
-            )
-        return {name: k for k, name in enumerate(("name", *_NUMBERS)[-width:])}, table.rows
-    names = _headings(top.cells)
+def _by_position(table: Table) -> dict[str, list[str]]:
+    """Return the columns of a table without a header. A row of words that spans only some is a title."""
+    if table.header and all(table.header.cells):
+        raise table.source.error(
+            "the header must name the columns a, b, c, lower and upper", table.header.line
+        )
+    columns = [column for column in table.columns if any(column)]
+    order = ("name", *_NUMBERS)[-len(columns) :]
+    if len(columns) not in (len(_NUMBERS), len(_NUMBERS) + 1):
+        raise table.error_at(0, "without a header, the columns must be [name,] a, b, c, lower, upper")
+    return dict(zip(order, columns, strict=True))
+
+
+def _by_heading(table: Table) -> dict[str, list[str]]:
+    """Return the columns by their names. Others may stand beside the players' names, and are ignored."""
+    assert table.header
+    line = table.header.line
+    names = _headings(table.header.cells)
+    if not table.lines:
+        raise table.source.error("there are no players below the header", line)
+    if "name" not in names and "id" in names:
+        names[names.index("id")] = "name"
+    if "name" not in names and not names[0] and not counts_up(table.columns[0]):
+        names[0] = "name"  # an index, as pandas and R write it, that does more than count the rows
     for name in ("name", *_NUMBERS):
         if names.count(name) > 1 or (name in _NUMBERS and name not in names):
-            raise table.error(top.line, f"the column {name} is {'repeated' if name in names else 'missing'}")
-    for k, name in enumerate(names):
-        if not name and k and (long := next((row for row in body if row.cells[k]), None)):
-            raise table.error(long.line, "this row has more cells than the header")
-        if name and name not in _NUMBERS and "name" not in names:
-            raise table.error(top.line, f"the column {top.cells[k]!r} is unknown: call it name, or remove it")
-    if not body:
-        raise table.error(top.line, "there are no players below the header")
-    if not names[0] and "name" not in names and not all(is_number(row.cells[0]) for row in body):
-        names[0] = "name"  # an index of names, as pandas and R write it
-    return {name: k for k, name in enumerate(names)}, body
-
-
-def _names(table: TableFile, body: list[Row], column: int, graph: nx.Graph | None) -> list[str]:
-    names = [str(label(row.cells[column])) for row in body]
-    lines = dict[str, int]()
-    numbered = graph is None or all(isinstance(node, int) for node in graph)
-    nodes = set() if graph is None else {str(node).casefold() for node in graph}
-    for name, (line, _) in zip(names, body, strict=True):
-        if not name or lines.setdefault(name.casefold(), line) != line:
-            raise table.error(line, f"the name {name!r} is repeated" if name else "the name is missing")
-        if line == body[-1].line and heading(name) in ("total", "totals", "sum"):
-            raise table.error(line, f"{name!r} looks like a row of totals: remove it, or rename the player")
-        if not numbered and name.casefold() not in nodes:
-            raise table.error(
-                line, f"the name {name!r} is unknown to the graph, which has {sorted(nodes)[:8]}"
+            raise table.source.error(
+                f"the column {name} is {'repeated' if name in names else 'missing'}", line
             )
-    if not numbered and (extra := nodes - set(lines)):
-        raise table.error(None, f"there is no row for the graph's nodes {sorted(extra)[:8]}")
+    for k, name in enumerate(names):
+        if k and not name:
+            first = next((row for row, cell in enumerate(table.columns[k]) if cell), 0)
+            raise table.error_at(first, "this row has more cells than the header")
+        if name and name not in _NUMBERS and "name" not in names:
+            cause = f"the column {table.header.cells[k]!r} is unknown: call it name, or remove it"
+            raise table.source.error(cause, line)
+    return dict(zip(names, table.columns, strict=True))
+
+
+def _names(table: Table, cells: list[str]) -> list[str]:
+    names = [str(label(cell)) for cell in cells]
+    seen = set()
+    for k, name in enumerate(names):
+        if not name or name in SPREADSHEET_ERRORS:
+            raise table.error_at(k, f"the name is {name or 'missing'}")
+        if name.casefold() in seen:
+            raise table.error_at(k, f"the name {name!r} is repeated")
+        seen.add(name.casefold())
+    if heading(names[-1]) in _TOTALS:
+        raise table.error_at(-1, f"{names[-1]!r} looks like a row of totals: remove it, or rename the player")
     return names
+
+
+def _require_the_same_nodes(table: Table, names: list[str], graph: nx.Graph | LabelledMatrix) -> None:
+    """Name the line of the first player whom the graph cannot seat."""
+    try:
+        Network(graph, names)
+    except ValueError as error:
+        nodes = {str(node).casefold() for node in graph.nodes}
+        for k, name in enumerate(names):
+            if name.casefold() not in nodes:
+                cause = f"the name {name!r} is unknown to the graph, which has {sorted(nodes)[:_MOST_LISTED]}"
+                raise table.error_at(k, cause) from None
+        extra = sorted(nodes - set(map(str.casefold, names)))[:_MOST_LISTED]
+        raise table.source.error(
+            f"there is no row for the graph's nodes {extra}" if extra else str(error)
+        ) from None

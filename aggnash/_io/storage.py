@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import os
 import platform
 import zipfile
 from collections.abc import Mapping
@@ -62,10 +63,7 @@ def save(
     >>> ag.load(path).info["parameters"]
     {'seed': 3}
     """
-    if not isinstance(result, Trajectory | Equilibrium):
-        raise ValueError(
-            f"save takes a result of simulate, solve or nash_equilibrium, then a path, not {result!r}"
-        )
+    require_result_then_path("save", result, path)
     info: dict[str, object] = {"versions": _versions(), **result.info}
     if parameters is not None:
         info["parameters"] = parameters
@@ -73,6 +71,16 @@ def save(
     described = {"format": _FORMAT, "result": _describe(dataclasses.replace(result, info=info), arrays)}
     with atomic(path) as file:
         np.savez(file, aggnash=np.frombuffer(json.dumps(described).encode(), np.uint8), **arrays)
+
+
+def require_result_then_path(function: str, result: object, path: object) -> None:
+    """Refuse other arguments, and say so if they are only the wrong way round."""
+    if isinstance(path, Trajectory | Equilibrium):
+        raise ValueError(f"the arguments are swapped: call {function}(result, path), with the result first")
+    if not isinstance(result, Trajectory | Equilibrium):
+        raise ValueError(
+            f"{function} takes a result of simulate, solve or nash_equilibrium, then a path, not {result!r}"
+        )
 
 
 def load(path: PathLike) -> Any:
@@ -92,6 +100,8 @@ def load(path: PathLike) -> Any:
     ValueError
         If the file is damaged, is of another kind or a later format, or would not fit in memory.
     """
+    if isinstance(path, str | os.PathLike):
+        path = os.path.expanduser(path)
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(item.file_size for item in archive.infolist()) > physical_memory():

@@ -36,6 +36,7 @@ from aggnash_core import (
     State,
     Trajectory,
     network_for,
+    player_names,
     positive,
 )
 
@@ -109,6 +110,7 @@ class _Search:
 
     def __init__(self, game: Game, network: Network, x0: Array, tol: float, bar: ProgressBar) -> None:
         self.game = game
+        self.names = player_names(game, network)
         self.tol = tol
         self.gains = Gains(game, Connectivity(network))
         self.stages = Stages(network, tol, bar)
@@ -131,7 +133,7 @@ class _Search:
             found.near.x,
             found.residual,
             found.near.prices,
-            {"tol": self.tol, "names": self.game.names},
+            {"tol": self.tol, "names": self.names},
             found.deviation_gain,
             disagreement=self.monitor.disagreement,
             method=self.method,
@@ -143,7 +145,7 @@ class _Search:
     def trajectory(self) -> Trajectory:
         """Return the run so far, which before the first stage is its start alone."""
         if self.stages.runs:
-            return self.stages.joined(self.game.names)
+            return self.stages.joined(self.names)
         state = self.method.start(self.game, self.start)
         eta = self.method.estimates(self.game, state)
         return Trajectory(np.zeros(1), state[0][None], eta[None], np.zeros((1, 0)), state, self.method, {})

@@ -10,3 +10,13 @@ def physical_memory() -> int:
     if not hasattr(os, "sysconf"):
         return _ASSUMED_BYTES
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
+def usable_memory() -> int:
+    """Return the machine's memory in bytes, or the limit that is set on this process if that is less."""
+    try:
+        import resource
+    except ImportError:  # as on Windows
+        return physical_memory()
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    return physical_memory() if limit == resource.RLIM_INFINITY else min(limit, physical_memory())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
+import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,12 +21,24 @@ _FORMULA_MARKS = ("=", "+", "-", "@")
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a scratch file that takes the place of `path` once it is whole."""
-    target = Path(path)
+    """Open a scratch file that takes the place of `path` once it is whole.
+
+    A symbolic link stays, and the file that it points to is replaced. That file keeps its permissions.
+    """
+    named = Path(path).expanduser()
+    if named.is_dir():
+        raise IsADirectoryError(f"{named} is a folder: give the name of a file")
+    if named.exists() and not named.is_file():  # a pipe or a device, which must not be replaced
+        with named.open("wb") as stream:
+            yield stream
+        return
+    target = named.resolve()
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with scratch.open("wb") as file:
+            if target.exists():
+                shutil.copymode(target, scratch)
             yield file
             file.flush()
             os.fsync(file.fileno())

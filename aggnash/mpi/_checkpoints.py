@@ -36,7 +36,7 @@ class Checkpoints:
     ) -> None:
         self._comm = comm
         self._game = system.game
-        self._paths = [Path(folder, f"rank{comm.rank}{slot}.npz") for slot in "ab"]
+        self._paths = [Path(folder, f"rank{comm.rank}{slot}.npz").expanduser() for slot in "ab"]
         self._setup = setup
         with np.errstate(all="ignore"):
             self._marks = _coarse_marks(system, start, rows)

@@ -10,20 +10,13 @@ from cases import ROOT
 
 import aggnash as ag
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*are read as one node")
+
 HEARS = np.array([[0, 0, 0, 2], [1.5, 0, 0, 0], [0.25, 1, 0, 0], [0, 0, 3, 0]])
 LAPLACIAN = (np.diag(HEARS.sum(axis=1)) - HEARS).tolist()
 EDGES = "0,1,1.5\n1,2,1\n2,3,3\n3,0,2\n0,2,0.25\n"
 NAMED = "é,b,1.5\nb,c,1\nc,d,3\nd,É,2\né,c,0.25\n"
 MATRIX = "0,0,0,2\n1.5,0,0,0\n0.25,1,0,0\n0,0,3,0\n"
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content, name="table.csv"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return save
 
 
 def european(text):

@@ -1,0 +1,111 @@
+"""Telling a file's format from its content, and naming the formats that we do not read."""
+
+from __future__ import annotations
+
+import re
+
+from aggnash._io.source import Source
+
+TEXT_TABLE = "a text table"
+WORKBOOK = "an xlsx workbook"
+GRAPHML = "GraphML"
+GEXF = "GEXF"
+GML = "GML"
+PAJEK = "Pajek"
+JSON = "node-link JSON"
+MATRIX_MARKET = "Matrix Market"
+MATLAB = "a MATLAB file"
+NPY = "a NumPy array"
+NPZ = "a NumPy or SciPy archive"
+
+_HEAD = 20_000  # bytes, in which a format must show itself
+_AS_GRAPHML = "and save it with networkx.write_graphml"
+_PICKLE = "a pickle, which can run code and so is never read; save the graph as CSV or GraphML"
+
+_BINARY_FORMATS = {rb"\x93NUMPY": NPY, rb"MATLAB 5\.0": MATLAB}
+_BINARY_OTHERS = {
+    rb"\x80[\x02-\x05]": _PICKLE,
+    rb"MATLAB 7\.3": "a MATLAB file of version 7.3; in MATLAB, save it again with the option '-v7'",
+    rb"\x89HDF": "an HDF5 file; read it with h5py, and save the matrix with numpy.save",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel file; save it as plain xlsx or CSV",
+    rb"PAR1\x15|ARROW1": "a Parquet or Feather table; read it with pandas, and save it as CSV",
+    rb"RD[AXB][23]\n|X\n\0\0": "an R data file; in R, save the table with write.csv",
+    rb"(?s).{257}ustar|7z\xbc\xaf|Rar!\x1a": "an archive; unpack it, and read the file inside",
+    rb"%PDF-": "a PDF document; copy its table into a CSV file",
+}
+
+_PREAMBLE = r"(?:\s*+(?:#|%|//).*+)*+\s*+"  # comment lines and blank ones
+_XML_PROLOGUE = r"(?s)(?:\s*+(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*(?:\[.*?\])?\s*>))*+\s*+"
+_TEXT_FORMATS = {
+    r"\s*%+\s*MatrixMarket": MATRIX_MARKET,
+    _XML_PROLOGUE + r"<(\w+:)?graphml\b": GRAPHML,
+    _XML_PROLOGUE + r"<(\w+:)?gexf\b": GEXF,
+    _PREAMBLE + r"(?:(?:Creator|Version|comment)\s.*\s*)*graph\s*\[": GML,
+    _PREAMBLE + r"\*(network|vertices)\b": PAJEK,
+    r'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])': JSON,
+}
+_TEXT_OTHERS = {
+    r"version https://git-lfs": "a Git LFS pointer, and not the data; fetch that with `git lfs pull`",
+    r"\s*<(!DOCTYPE html|html)\b": "a web page; download the raw file instead",
+    r"\s*<\?xml": f"XML, but neither GraphML nor GEXF; load it with its own tool, {_AS_GRAPHML}",
+    _PREAMBLE + r'(?s:/\*.*?\*/\s*)?(strict\s+)?(di)?graph\b\s*(\w+|"[^"]*")?\s*\{': (
+        f"in Graphviz's DOT language; load it with networkx.nx_pydot.read_dot, {_AS_GRAPHML}"
+    ),
+    r"#.*\n# GMT": f"an adjacency list; load it with networkx.read_adjlist, {_AS_GRAPHML}",
+    r">>(graph6|sparse6)<<": f"in graph6 or sparse6; load it with networkx, {_AS_GRAPHML}",
+    r"(c(\s.*)?\n|\n)*p\s+[a-z]+\s+\d+\s+\d+\s*\n": (
+        "a DIMACS file; keep only the lines of its edges, and pass source=1, target=2"
+    ),
+    r"\s*dl[\s,]+n\w*\s*=": "in UCINET's DL language; export it from there as a Pajek file",
+    r"\s*nodedef>": "a GDF file; export it from Gephi as GraphML",
+    _PREAMBLE + r"function\s+mpc\s*=": (
+        "a MATPOWER case; in MATLAB, write mpc.branch with writematrix, and pass source=0, target=1"
+    ),
+}
+_SUFFIX_OTHERS = {
+    **dict.fromkeys((".pkl", ".pickle", ".gpickle"), _PICKLE),
+    ".adjlist": _TEXT_OTHERS[r"#.*\n# GMT"],
+    ".metis": "a METIS adjacency list; write one row for each edge instead",
+}
+
+
+def identify(source: Source) -> str:
+    """Return the format. A file's suffix counts only for the few formats whose content has no mark."""
+    head = source.data[:_HEAD]
+    if head.startswith(b"PK\x03\x04"):
+        return _kind_of_archive(source)
+    for pattern, name in _BINARY_FORMATS.items():
+        if re.match(pattern, head):
+            return name
+    for pattern, advice in _BINARY_OTHERS.items():
+        if re.match(pattern, head):
+            raise source.error(f"it is {advice}")
+
+    with source.reading("text; check encoding=..."):
+        text = head.decode(source.known_encoding() or "utf-8", "replace")
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    for text_pattern, name in _TEXT_FORMATS.items():
+        if re.match(text_pattern, text, re.IGNORECASE):
+            return name
+    for text_pattern, advice in _TEXT_OTHERS.items():
+        if re.match(text_pattern, text, re.IGNORECASE):
+            raise source.error(f"it is {advice}")
+
+    if source.suffix in _SUFFIX_OTHERS:
+        raise source.error(f"it is {_SUFFIX_OTHERS[source.suffix]}")
+    if source.suffix == ".mat" and not re.fullmatch(r"[-+.,\deE\s]+", text):  # version 4, and not -ascii
+        return MATLAB
+    return TEXT_TABLE
+
+
+def _kind_of_archive(source: Source) -> str:
+    names = source.archive().namelist()
+    if any(name.startswith("xl/") for name in names):
+        return WORKBOOK
+    if "aggnash.npy" in names:
+        raise source.error("it is a saved result; open it with aggnash.load")
+    if all(name.endswith(".npy") for name in names):
+        return NPZ
+    if "content.xml" in names:
+        raise source.error("it is an OpenDocument file; save it as xlsx or CSV")
+    raise source.error(f"it is a zip archive of {names[:5]}; unzip it, and read the file inside")

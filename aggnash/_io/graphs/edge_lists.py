@@ -1,0 +1,123 @@
+"""Reading a table that has one row for each edge."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from aggnash._io.graphs.columns import ColumnFinder, Layout
+from aggnash._io.graphs.links import Edges, Links
+from aggnash._io.graphs.options import GraphOptions
+from aggnash._io.tables.cells import SPREADSHEET_ERRORS, Label, label
+from aggnash._io.tables.table import Table
+from aggnash_core import Array
+
+_FRACTION = re.compile(r"[+-]?\d*[.,]\d+(e[+-]?\d+)?", re.IGNORECASE)
+_PADDED = re.compile(r"0\d+")
+_IN_THOUSANDS = re.compile(r"\d{1,3}[.,]000")
+_AS_WRITTEN = "pass exact_names=True to take every name as it is written"
+_DIRECTIONS = {"directed": False, "undirected": True, "mutual": True}  # whether each runs both ways
+
+
+def edge_list(table: Table, options: GraphOptions, form: str) -> tuple[Links, Layout]:
+    """Return the links of a table, and the columns that they came from."""
+    if not table.lines:
+        raise table.source.error("there are no edges", table.header and table.header.line)
+    finder = ColumnFinder(table, options, form)
+    layout = finder.layout()
+    names = _Names(table, table.columns[layout.source], table.columns[layout.target])
+    nodes, ends = names.as_written() if options.exact_names else names.as_labels()
+    weights = np.ones(len(table.lines))
+    if layout.weight is not None:
+        (weights,) = table.numbers({"the weight": table.columns[layout.weight]})
+    links = Links(nodes, Edges(ends[::2], ends[1::2], weights, np.array(table.lines)))
+
+    used = {role: k for role, k in layout._asdict().items() if k is not None}
+    for k in set(range(len(table.columns))) - set(layout):
+        two_way = _directions(table, k)
+        if two_way is not None:
+            links.two_way = two_way
+            used["direction"] = k
+    ignored = [finder.name(k) for k in range(len(table.columns)) if k not in used.values()]
+    links.account["columns"] = ", ".join(f"{role} = {finder.name(k)}" for role, k in used.items())
+    links.account["ignored"] = ", ".join(ignored) or "no column"
+    return links, layout
+
+
+def _directions(table: Table, k: int) -> Array | None:
+    """Read a column such as Gephi's Type, which says of each edge whether it is undirected."""
+    column = table.columns[k]
+    words = {cell: cell.casefold() for cell in set(column)}
+    if not set(words.values()) & set(_DIRECTIONS):
+        return None
+    for cell, word in words.items():
+        if word not in _DIRECTIONS:
+            raise table.error_at(
+                column.index(cell), f"the edge's type is {cell!r}, not Directed or Undirected"
+            )
+    return np.array([_DIRECTIONS[words[cell]] for cell in column])
+
+
+class _Names:
+    """The names in an edge list, and the nodes that they stand for."""
+
+    def __init__(self, table: Table, sources: list[str], targets: list[str]) -> None:
+        self.table = table
+        self.cells = sources + targets
+        self.cells[::2] = sources  # in reading order, which becomes the order of the nodes
+        self.cells[1::2] = targets
+        self.spellings = list(dict.fromkeys(self.cells))
+        for bad in {"", *SPREADSHEET_ERRORS}.intersection(self.spellings):
+            role = "target" if self.cells.index(bad) % 2 else "source"
+            raise self._error(bad, f"the {role} is {bad}" if bad else f"the {role} is missing")
+
+    def _error(self, cell: str, cause: str) -> ValueError:
+        return self.table.error_at(self.cells.index(cell) // 2, cause)
+
+    def _ends(self, place_of: dict[str, int]) -> Array:
+        return np.fromiter(map(place_of.__getitem__, self.cells), np.intp, len(self.cells))
+
+    def as_written(self) -> tuple[list[Label], Array]:
+        """Return one node for each spelling, and the node of each cell."""
+        return list(self.spellings), self._ends({cell: k for k, cell in enumerate(self.spellings)})
+
+    def as_labels(self) -> tuple[list[Label], Array]:
+        """Take whole numbers as integers, and names that differ only in case as one node."""
+        same: defaultdict[Label, list[str]] = defaultdict(list)
+        for cell in self.spellings:
+            key = label(cell.casefold())
+            if cell[-1].isdigit() and self._is_unclear_number(cell, key):
+                raise self._error(
+                    cell, f"the node {cell!r} is neither a name nor a whole number; {_AS_WRITTEN}"
+                )
+            same[key].append(cell)
+        self._require_one_node([cells for cells in same.values() if len(cells) > 1])
+        nodes = [key if isinstance(key, int) else cells[0] for key, cells in same.items()]
+        return nodes, self._ends({cell: k for k, cells in enumerate(same.values()) for cell in cells})
+
+    def _is_unclear_number(self, cell: str, key: Label) -> bool:
+        if isinstance(key, str):
+            return _FRACTION.fullmatch(cell) is not None
+        usual_mark = self.table.options.decimal or ("," if self.table.delimiter == ";" else ".")
+        return _IN_THOUSANDS.fullmatch(cell) is not None and usual_mark not in cell
+
+    def _require_one_node(self, groups: list[list[str]]) -> None:
+        """Refuse to join spellings that act as different nodes, and warn of joining names."""
+        if not groups:
+            return
+        sources = self.cells[::2]
+        targets = self.cells[1::2]
+        on_both_sides = set(sources) & set(targets)
+        edges = set(zip(sources, targets, strict=True))
+        for first, second, *_ in groups:
+            question = f"are {first!r} and {second!r} one node?"
+            is_number = isinstance(label(first), int)
+            are_linked = (first, second) in edges or (second, first) in edges
+            act_apart = not is_number and (are_linked or {first, second} <= on_both_sides)
+            if act_apart or _PADDED.fullmatch(first) or _PADDED.fullmatch(second):
+                raise self._error(second, f"{question} If so, spell them alike. If not, {_AS_WRITTEN}")
+        names = [cells for cells in groups if isinstance(label(cells[0]), str)]
+        if names:
+            self.table.source.warn(f"{names[0]} are read as one node. If they are not, {_AS_WRITTEN}")

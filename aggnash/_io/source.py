@@ -1,0 +1,133 @@
+"""A file that is being read: its bytes within the limits, its text, and errors that name it."""
+
+from __future__ import annotations
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from aggnash._support.writing import PathLike
+
+MAX_BYTES = 200_000_000  # of a file, and of what a compressed one unpacks to
+MAX_NODES = 5_000_000
+MAX_CELLS = 25_000_000  # of a table, or the stored entries of a matrix
+BUILD_IT_YOURSELF = "build a SciPy sparse matrix in Python instead"
+
+_UNPACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE = 200  # bytes, in which UTF-16 shows by its zeros
+
+
+class Source:
+    """The content of one file, unpacked if it is compressed."""
+
+    def __init__(self, path: PathLike, encoding: str | None = None) -> None:
+        self.path = Path(path).expanduser()
+        self.encoding = encoding
+        if not self.path.is_file():
+            raise self.error("there is no such file")
+        self.require_small(self.path.stat().st_size, "it is")
+        self.data = self.path.read_bytes()
+        self.suffix = self.path.suffix.lower()
+        if self.suffix in _PACKED_SUFFIXES:
+            self.suffix = Path(self.path.stem).suffix.lower()
+        for magic, unpacker in _UNPACKERS.items():
+            if re.match(magic, self.data):
+                with self.reading("a compressed file"), unpacker(io.BytesIO(self.data)) as stream:
+                    self.data = stream.read(MAX_BYTES + 1)
+                self.require_small(len(self.data), "it unpacks to")
+                break
+
+    def error(self, cause: str, line: int | None = None) -> ValueError:
+        """Return an error that names the file and, if there is one, the line."""
+        place = f", line {line}" if line else ""
+        return ValueError(f"{self.path}{place}: {cause}")
+
+    def is_named_in(self, error: Exception) -> bool:
+        """Tell whether an error is one of ours, which starts with the file's name."""
+        return str(error).startswith(str(self.path))
+
+    def warn(self, cause: str) -> None:
+        """Warn of something in the file that is read, but perhaps not as it was meant."""
+        warnings.warn(f"{self.path}: {cause}", stacklevel=2)
+
+    def require_small(self, n_bytes: int, verb: str) -> None:
+        """Refuse a size above the limit."""
+        if n_bytes > MAX_BYTES:
+            raise self.error(f"{verb} over {MAX_BYTES // 10**6} MB; {BUILD_IT_YOURSELF}")
+
+    def require_within_limits(self, nodes: int = 0, cells: int = 0) -> None:
+        """Refuse a graph or a table that is too large, as soon as its size is known."""
+        if nodes > MAX_NODES:
+            raise self.error(f"it is over the limit of {MAX_NODES} nodes; {BUILD_IT_YOURSELF}")
+        if cells > MAX_CELLS:
+            raise self.error(f"it is over the limit of {MAX_CELLS} cells or entries; {BUILD_IT_YOURSELF}")
+
+    @contextmanager
+    def reading(self, form: str) -> Iterator[None]:
+        """Name the file and its format in whatever a library raises."""
+        try:
+            yield
+        except Exception as error:  # a parser fails on a damaged file in too many ways to list
+            if isinstance(error, MemoryError) or self.is_named_in(error):
+                raise
+            raise self.error(f"it cannot be read as {form}: {error}") from None
+
+    def archive(self) -> zipfile.ZipFile:
+        """Open a zip archive, such as a workbook, if what it holds is within the limit."""
+        with self.reading("a zip archive, which an xlsx or npz file is"):
+            archive = zipfile.ZipFile(io.BytesIO(self.data))
+        self.require_small(sum(item.file_size for item in archive.infolist()), "it unpacks to")
+        return archive
+
+    def known_encoding(self) -> str | None:
+        """Return the encoding that the user gave, or that the first bytes show."""
+        marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if self.data.startswith(mark))
+        encoding = self.encoding or next(marked, None)
+        sample = self.data[:_SAMPLE]
+        if not encoding and sample.count(0) > len(sample) / 4:
+            return "utf-16-be" if sample[::2].count(0) > sample[1::2].count(0) else "utf-16-le"
+        return encoding
+
+    def text(self) -> str:
+        """Return the text, with plain line ends. If it is not Unicode, read it as cp1252 and warn."""
+        encoding = self.known_encoding()
+        try:
+            text = self.data.decode(encoding or "utf-8")
+        except (UnicodeDecodeError, LookupError) as error:
+            if encoding:
+                raise self.error(f"it is not valid {encoding} text; pass encoding=... ({error})") from None
+            text = self.data.decode("cp1252", "backslashreplace")
+            self.warn("it is not Unicode, and was read as cp1252: pass encoding=... if names look wrong")
+        if "\0" in text:
+            raise self.error("it is not a text file, and in no format that we read; save it as CSV")
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        return text.removeprefix("\ufeff")
+
+
+def count_words(data: bytes) -> int:
+    """Count the runs of visible characters, without making a string of each."""
+    visible = np.frombuffer(data, np.uint8) > ord(" ")
+    return int(np.count_nonzero(visible[1:] > visible[:-1]) + visible[:1].sum())

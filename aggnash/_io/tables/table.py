@@ -1,0 +1,146 @@
+"""A table with every line accounted for: as data, header, title, comment or blank."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from aggnash._io.source import Source
+from aggnash._io.tables.cells import Row
+from aggnash._io.tables.comments import Comments
+from aggnash._io.tables.headers import Top
+from aggnash._io.tables.numbers import BadCell, to_numbers
+from aggnash._io.tables.text import IsHeader, find_delimiter, normalized, text_rows
+from aggnash._io.tables.workbook import workbook_rows
+from aggnash_core import Array
+
+_MOST_LISTED = 8  # line numbers in an account
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """The user's answers to what a table can leave open. None means that there is no answer."""
+
+    header: bool | None = None
+    comments: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("header", "comments"):
+            if not isinstance(getattr(self, name), bool | None):
+                raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        if self.delimiter is not None and (not isinstance(self.delimiter, str) or len(self.delimiter) != 1):
+            raise ValueError(f"delimiter must be one character, or ' ' for blanks, not {self.delimiter!r}")
+
+
+class Table:
+    """The data of a text, or of a workbook if there is no text.
+
+    Attributes
+    ----------
+    header : Row or None
+        It has a cell for each of the columns.
+    columns : list of list of str
+        The data, without the columns that are empty throughout.
+    lines : list of int
+        The line of each row of data.
+    """
+
+    def __init__(self, source: Source, text: str | None, options: TableOptions, is_header: IsHeader) -> None:
+        self.source = source
+        self.options = options
+        self.sheet = None
+        self.delimiter = None
+        if text is None:
+            self.sheet, rows = workbook_rows(source, options.sheet)
+        else:
+            text = normalized(text)
+            self.delimiter = options.delimiter or find_delimiter(source, text, is_header)
+            rows = text_rows(source, text, self.delimiter, find_remarks=options.comments is not False)
+
+        comments = []
+        if options.comments is not False:
+            sorted_rows = Comments(source, rows, self.delimiter)
+            if options.comments is None:
+                sorted_rows.require_no_doubt(is_header)
+            comments = sorted_rows.marked
+            rows = sorted_rows.data
+        if not rows:
+            raise source.error("it holds no rows")
+
+        top = Top(source, rows, is_header)
+        n_titles, has_header = top.split(options.header)
+        self.header = rows[n_titles] if has_header else None
+        commented = top.header_in(comments, self.delimiter) if options.header is not False else None
+        is_settled = self.header and (options.header is None or is_header(self.header.cells))
+        self.header_is_comment = bool(commented and not is_settled)
+        if self.header_is_comment:
+            has_header = False
+            self.header = commented
+        self._skipped = {
+            "titles": [row.line for row in rows[:n_titles]],
+            "comments": [row.line for row in comments if not self.header or row.line != self.header.line],
+            "remarks after the data": [row.line for row in rows if row.remark],
+        }
+        self._set_columns(rows[n_titles + has_header :])
+
+    def _set_columns(self, rows: list[Row]) -> None:
+        self.lines = [row.line for row in rows]
+        cells = [row.cells for row in rows]
+        headings = self.header.cells if self.header else []
+        self.source.require_within_limits(cells=len(rows) * max(map(len, cells), default=0))
+        used = [column for column in zip_longest(headings, *cells, fillvalue="") if any(column)]
+        self.columns = [list(column[1:]) for column in used]
+        if self.header:
+            self.header = Row(self.header.line, [column[0] for column in used])
+
+    def row(self, k: int) -> list[str]:
+        """Return the cells of one row of data."""
+        return [column[k] for column in self.columns]
+
+    def error_at(self, k: int, cause: str) -> ValueError:
+        """Return an error that names the line of one row of data."""
+        return self.source.error(cause, self.lines[k])
+
+    def numbers(self, columns: dict[str, list[str]], may_be_infinite: tuple[str, ...] = ()) -> Array:
+        """Convert these columns, which errors call by their keys. The result has one row for each."""
+        usual = "," if self.delimiter == ";" else "."
+        try:
+            values = to_numbers(list(chain(*columns.values())), self.options.decimal, usual)
+        except BadCell as bad:
+            k, name = min(
+                (cells.index(bad.cell), name) for name, cells in columns.items() if bad.cell in cells
+            )
+            is_first = k == 0 and bad.cell and not self.header
+            hint = "; pass header=True if this row is a header" if is_first else ""
+            raise self.error_at(k, bad.reason.format(name) + hint) from None
+        values = values.reshape(len(columns), -1)
+        for (name, cells), numbers in zip(columns.items(), values, strict=True):
+            if name not in may_be_infinite and np.isinf(numbers).any():
+                k = int(np.isinf(numbers).argmax())
+                raise self.error_at(k, f"{name} is {cells[k]!r}, but must be finite")
+        return values
+
+    def take_header(self) -> None:
+        """Turn the first row of data into the header."""
+        self.header = Row(self.lines.pop(0), [column.pop(0) for column in self.columns])
+
+    def account(self) -> dict[str, str]:
+        """Say how the table was read, and which lines were not data."""
+        facts = {"sheet": repr(self.sheet)} if self.sheet else {"delimiter": repr(self.delimiter)}
+        facts["header"] = f"line {self.header.line}" if self.header else "none"
+        skipped = [f"{what} on {_listed(lines)}" for what, lines in self._skipped.items() if lines]
+        return facts | {"skipped": "; ".join(skipped) or "nothing"}
+
+
+def _listed(lines: list[int]) -> str:
+    text = ", ".join(map(str, lines[:_MOST_LISTED]))
+    if len(lines) > _MOST_LISTED:
+        text += f" and {len(lines) - _MOST_LISTED} more"
+    return f"lines {text}" if len(lines) > 1 else f"line {text}"

@@ -1,0 +1,136 @@
+"""Splitting a text into rows of cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from itertools import dropwhile
+
+from aggnash._io.source import Source, count_words
+from aggnash._io.tables.cells import Row
+
+IsHeader = Callable[[list[str]], bool]
+
+WHITESPACE = " "
+COMMENT_MARKS = ("#", "%", "//")
+FIRST_LINES = 30  # among which the header must be
+LAST_ROWS = 200  # from which the usual shape of a row is judged, since titles stand at the top
+
+_DELIMITERS = ";|\t,"  # in the order of preference: the comma comes last, for it has other uses
+_LONGEST_SAMPLE = 1000  # characters of one line
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "\x1a": ""}
+)
+_REMARK = re.compile(r"(?<=\s)(#|%|//)\s.*")
+
+
+def normalized(text: str) -> str:
+    """Replace the characters that only look like a minus, a space or nothing, and compose the accents."""
+    if text.isascii() and "\x1a" not in text:
+        return text
+    return unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+
+
+def find_delimiter(source: Source, text: str, is_header: IsHeader) -> str:
+    """Return the delimiter that most lines have. If there are two, a known header decides."""
+    last = text.rstrip().rsplit("\n", LAST_ROWS)[-LAST_ROWS:]
+    whole = [re.sub(r'"[^"]*"', "q", line[:_LONGEST_SAMPLE]) for line in last if line.strip()]
+    whole = [line for line in whole if not line.lstrip().startswith(COMMENT_MARKS)] or whole
+    lines = [_REMARK.sub("", line).strip(" ") for line in whole]
+    even = [mark for mark in _DELIMITERS if _splits_evenly(mark, lines) or _splits_evenly(mark, whole)]
+    candidates = [mark for mark in _DELIMITERS if _could_separate(mark, lines if mark not in even else whole)]
+    if not candidates:
+        return WHITESPACE
+
+    for line in text[: FIRST_LINES * _LONGEST_SAMPLE].split("\n")[:FIRST_LINES]:
+        marks = () if line.lstrip().startswith(COMMENT_MARKS) else (*candidates, WHITESPACE)
+        for mark in marks:
+            if is_header(split(line, mark) or []):
+                return "\t" if mark == WHITESPACE and "\t" in candidates else mark
+    rivals = [mark for mark in candidates if mark in even] or candidates[:1]
+    if rivals[0] != "\t" and _blanks_are_a_rival(rivals[0], lines):
+        rivals.append(WHITESPACE)
+    if len(rivals) > 1:
+        raise source.error(f"the cells could be separated by any of {rivals}: pass delimiter=...")
+    return rivals[0]
+
+
+def _blanks_are_a_rival(mark: str, lines: list[str]) -> bool:
+    """Tell whether blanks split all lines alike, and into a better table than the mark does."""
+    by_blanks = [line.split() for line in lines]
+    if (
+        len(set(map(len, by_blanks))) > 1
+        or len(by_blanks[0]) < 2
+        or any(f"{mark} " in line for line in lines)
+    ):
+        return False
+    by_mark = list(dropwhile(lambda cells: len(cells) == 1, (line.split(mark) for line in lines)))
+    is_ragged = any(len(cells) == 1 for cells in by_mark)
+    return is_ragged or (_columns_share_a_name(by_blanks) and not _columns_share_a_name(by_mark))
+
+
+def _columns_share_a_name(rows: list[list[str]]) -> bool:
+    return bool({cells[0] for cells in rows} & {cells[1] for cells in rows})
+
+
+def _could_separate(mark: str, lines: list[str]) -> bool:
+    having = [line for line in lines if mark in (line.strip() if mark == "\t" else line)]
+    if not having or len(having) < len(lines) / 2 - 1:
+        return False
+    if mark == "\t":  # not if tabs only pad the commas, or if some numbers are separated by spaces
+        return not any(re.search(r"\t,|,\t|(^|\t)[\d.,]+ +[\d.,]+(\t|$)", line) for line in having)
+    if mark == "," and _only_decimal_commas(having):
+        usual_words, _ = Counter(len(line.split()) for line in having).most_common(1)[0]
+        return usual_words <= 2
+    return True
+
+
+def _only_decimal_commas(lines: list[str]) -> bool:
+    return not any(re.search(r"(?<!\d),|,(?!\d)|,\d*,", line) for line in lines)
+
+
+def _splits_evenly(mark: str, lines: list[str]) -> bool:
+    """Tell whether every line has this mark equally often. A comma in a number or in prose does not count."""
+    if mark == "," and (_only_decimal_commas(lines) or any(", " in line for line in lines)):
+        return False
+    counts = {line.count(mark) for line in lines}
+    return len(counts) == 1 and 0 not in counts
+
+
+def split(line: str, delimiter: str) -> list[str] | None:
+    """Return a line's trimmed cells, or None if a quote is not closed."""
+    if '"' not in line:
+        return line.split() if delimiter == WHITESPACE else list(map(str.strip, line.split(delimiter)))
+    if delimiter == WHITESPACE:
+        line = line.replace("\t", " ").strip()
+    reader = csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True)
+    cells = next(reader)
+    return list(map(str.strip, cells)) if reader.line_num == 1 else None
+
+
+def text_rows(source: Source, text: str, delimiter: str, find_remarks: bool) -> list[Row]:
+    """Return the rows that are not blank. A comment line is still among them."""
+    n_lines = text.count("\n")
+    n_cells = count_words(text.encode()) if delimiter == WHITESPACE else text.count(delimiter) + n_lines
+    source.require_within_limits(cells=max(n_cells, n_lines))
+    find_remarks = find_remarks and any(mark in text for mark in COMMENT_MARKS)
+
+    rows = []
+    for number, line in enumerate(text.split("\n"), 1):
+        remark = ""
+        if find_remarks and '"' not in line and not line.lstrip().startswith(COMMENT_MARKS):
+            found = _REMARK.search(line)
+            if found:
+                remark = found[0].strip()
+                line = line[: found.start()]
+        cells = split(line, delimiter)
+        if cells is None and line.lstrip(' \t"').startswith(COMMENT_MARKS):
+            cells = [line.lstrip(' \t"')]
+        if cells is None:
+            raise source.error("a quote is not closed", number)
+        if any(cells):
+            rows.append(Row(number, cells, remark))
+    return rows
