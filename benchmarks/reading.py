@@ -15,6 +15,7 @@ from workload import seconds, written
 import aggnash as ag
 
 N_NODES = 250_000
+BUDGET = 10  # seconds, in which even the slowest call runs twice
 OFFSETS = (1, 977, 30_011, 110_023)  # each node sends to the four that lie this far on
 
 
@@ -42,6 +43,6 @@ def reading() -> Iterator[tuple[str, str]]:
                 "a sparse matrix": (partial(ag.read_graph, path, sparse=True), partial(pd.read_csv, path)),
             }
             for result, (ours, theirs) in pairs.items():
-                mine = seconds(ours)
-                peer = seconds(theirs)
+                mine = seconds(ours, BUDGET)
+                peer = seconds(theirs, BUDGET)
                 yield f"{nodes}, as {result}", f"{written(mine)} against {written(peer)}; {mine / peer:.2g} x"

@@ -60,8 +60,9 @@ def seconds(call: Callable[[], Any], budget: float = 3) -> float:
     times: list[float] = []
     while sum(times) < budget:
         start = time.perf_counter()
-        call()
+        result = call()
         times.append(time.perf_counter() - start)
+        del result  # only now, for freeing a large graph takes a while
     return min(times)
 
 

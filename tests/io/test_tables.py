@@ -220,7 +220,7 @@ def test_a_player_whose_name_starts_with_a_mark_is_not_lost(saved):
     assert ag.read_players(path, comments=False).names == ["#1", "Bob"]
 
 
-# -------------------------------------------------------------------------- long lists of numbers
+# -------------------------------------------------------------------------- ------- long lists
 
 
 def long_list(delimiter=",", top="source,target,weight\n", change=lambda rows: None):
@@ -248,15 +248,17 @@ def outcome(path, **options):
         (long_list(change=lambda rows: rows.append(["1", "2", "-3"])), True),
         (long_list(change=lambda rows: rows.append(["-1", "99999999999", "0"])), True),
         (long_list(";"), False),
-        (long_list(change=lambda rows: rows.append(["007", "2", "3"])), False),
-        (long_list(change=lambda rows: rows.append(["1.5", "2", "3"])), False),
+        (long_list(change=lambda rows: rows.append(["007", "2", "3"])), True),
+        (long_list(change=lambda rows: rows.append(["1.5", "2", "3"])), True),
         (long_list(change=lambda rows: rows.append(["1", "2"])), False),
         (long_list(change=lambda rows: rows.append(["1", "2", "1e999"])), False),
-        (long_list(change=lambda rows: rows.append(["hub", "2", "3"])), False),
+        (long_list(change=lambda rows: rows.append(["hub", "2", "3"])), True),
         (long_list(change=lambda rows: rows.insert(4000, [])), False),
         (long_list(change=lambda rows: rows.insert(4000, ["# note"])), False),
+        (long_list(change=lambda rows: rows.insert(4000, ["", "", ""])), False),
+        (long_list(change=lambda rows: rows.append([" New York ", "2", "3"])), True),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_the_shortcut_for_long_lists_gives_what_the_long_way_gives(saved, monkeypatch, text, is_plain):
     tables = []
@@ -266,3 +268,17 @@ def test_the_shortcut_for_long_lists_gives_what_the_long_way_gives(saved, monkey
     assert len(tables) == (1 if is_plain else 2)
     monkeypatch.setattr(from_tables, "_HEAD", len(text))
     assert quick == outcome(saved(text))
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.Graph])
+def test_the_graph_is_the_one_that_networkx_would_build_edge_by_edge(saved, kind):
+    edges = [("c", "a", 2.0), ("a", "b", 3.0), ("b", "b", 4.0), ("d", "a", 5.0), ("b", "c", 6.0)]
+    expected = kind()
+    expected.add_weighted_edges_from(edges)
+    text = "".join(f"{u},{v},{w}\n" for u, v, w in edges)
+    graph = ag.read_graph(saved(text), directed=expected.is_directed())
+    for each in graph, expected:
+        each["c"]["a"]["weight"] = 7  # both ends of an edge must see this
+        each.remove_node("d")
+    for view in ("adj", "pred")[: 1 + graph.is_directed()]:
+        assert repr(getattr(graph, view)) == repr(getattr(expected, view))

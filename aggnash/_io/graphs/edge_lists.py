@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from itertools import count
 
 import numpy as np
 
@@ -68,34 +69,33 @@ class _Names:
         self.cells = sources + targets
         self.cells[::2] = sources  # in reading order, which becomes the order of the nodes
         self.cells[1::2] = targets
-        self.spellings = list(dict.fromkeys(self.cells))
-        for bad in {"", *SPREADSHEET_ERRORS}.intersection(self.spellings):
+        numbering: defaultdict[str, int] = defaultdict(count().__next__)
+        self.codes = np.fromiter(map(numbering.__getitem__, self.cells), np.intp, len(self.cells))
+        self.spellings = list(numbering)  # each cell is spellings[code]
+        for bad in {"", *SPREADSHEET_ERRORS} & numbering.keys():
             role = "target" if self.cells.index(bad) % 2 else "source"
             raise self._error(bad, f"the {role} is {bad}" if bad else f"the {role} is missing")
 
     def _error(self, cell: str, cause: str) -> ValueError:
         return self.table.error_at(self.cells.index(cell) // 2, cause)
 
-    def _ends(self, place_of: dict[str, int]) -> Array:
-        return np.fromiter(map(place_of.__getitem__, self.cells), np.intp, len(self.cells))
-
     def as_written(self) -> tuple[list[Label], Array]:
         """Return one node for each spelling, and the node of each cell."""
-        return list(self.spellings), self._ends({cell: k for k, cell in enumerate(self.spellings)})
+        return [*self.spellings], self.codes
 
     def as_labels(self) -> tuple[list[Label], Array]:
         """Take whole numbers as integers, and names that differ only in case as one node."""
+        keys = list(map(label, map(str.casefold, self.spellings)))
         same: defaultdict[Label, list[str]] = defaultdict(list)
-        for cell in self.spellings:
-            key = label(cell.casefold())
-            if cell[-1].isdigit() and self._is_unclear_number(cell, key):
-                raise self._error(
-                    cell, f"the node {cell!r} is neither a name nor a whole number; {_AS_WRITTEN}"
-                )
+        for cell, key in zip(self.spellings, keys, strict=True):
+            if ("." in cell or "," in cell) and self._is_unclear_number(cell, key):
+                cause = f"the node {cell!r} is neither a name nor a whole number; {_AS_WRITTEN}"
+                raise self._error(cell, cause)
             same[key].append(cell)
         self._require_one_node([cells for cells in same.values() if len(cells) > 1])
         nodes = [key if isinstance(key, int) else cells[0] for key, cells in same.items()]
-        return nodes, self._ends({cell: k for k, cells in enumerate(same.values()) for cell in cells})
+        places = {key: k for k, key in enumerate(same)}
+        return nodes, np.array([places[key] for key in keys])[self.codes]
 
     def _is_unclear_number(self, cell: str, key: Label) -> bool:
         if isinstance(key, str):

@@ -33,7 +33,7 @@ def read_text_table(source: Source, options: GraphOptions) -> Links:
     """Read a table from a text, and honour what its dialect says."""
     dialect = find_dialect(source, source.text(), options)
     options = dialect.options
-    links = _long_list_of_numbers(source, dialect.text, options, dialect.name)
+    links = _long_list(source, dialect.text, options, dialect.name)
     if not links:
         links = _links(
             Table(source, dialect.text, options.table, partial(is_header, options)), options, dialect.name
@@ -57,8 +57,8 @@ def _links(table: Table, options: GraphOptions, form: str) -> Links:
     return links
 
 
-def _long_list_of_numbers(source: Source, text: str, options: GraphOptions, form: str) -> Links | None:
-    """Find the layout from the first lines, and let NumPy read the rows if they are nothing but numbers.
+def _long_list(source: Source, text: str, options: GraphOptions, form: str) -> Links | None:
+    """Find the layout of a long, clean edge list from its first lines, and read its rows all at once.
 
     This is only a shortcut. It returns None at the least surprise, and the table is then read cell by cell.
     """
@@ -71,10 +71,11 @@ def _long_list_of_numbers(source: Source, text: str, options: GraphOptions, form
             head, layout = edge_list(table, options, form)
     except (ValueError, Warning):
         return None
-    body = text.split("\n", table.lines[0] - 1)[-1].rstrip().encode()
-    columns = _plain_columns(table, layout, body)
+    body = text.split("\n", table.lines[0] - 1)[-1].rstrip()
+    source.require_within_limits(cells=(body.count("\n") + 1) * len(table.columns))
+    columns = _plain_columns(table, layout, body.encode())
     if columns is None:
-        return None
+        return _links(table, options, form) if table.extend_to(body) else None
     lines = table.lines[0] + np.arange(len(columns))
     weights = np.ones(len(columns)) if layout.weight is None else columns[f"f{layout.weight}"]
     if np.isinf(weights).any():
@@ -95,8 +96,6 @@ def _plain_columns(table: Table, layout: Layout, body: bytes) -> np.ndarray | No
         or body.translate(None, _PLAIN_CHARACTERS + separators)
     ):
         return None
-    n_rows = body.count(b"\n") + 1
-    table.source.require_within_limits(cells=n_rows * len(table.columns))
     if _has_leading_zeros(body):
         return None
     kinds = [np.int64 if k in (layout.source, layout.target) else float for k in range(len(table.columns))]
@@ -110,7 +109,7 @@ def _plain_columns(table: Table, layout: Layout, body: bytes) -> np.ndarray | No
             )
     except (ValueError, Warning):
         return None
-    return records if len(records) == n_rows else None
+    return records if len(records) == body.count(b"\n") + 1 else None
 
 
 def _has_leading_zeros(body: bytes) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 
 import networkx as nx
 import numpy as np
@@ -22,7 +23,7 @@ from aggnash._io.tables.cells import Label
 from aggnash._io.tables.table import TableOptions
 from aggnash._support.memory import usable_memory
 from aggnash._support.writing import PathLike
-from aggnash_core import LabelledMatrix
+from aggnash_core import Array, LabelledMatrix
 
 _READERS: dict[str, Callable[[Source, GraphOptions], Links]] = {
     formats.TEXT_TABLE: read_text_table,
@@ -206,8 +207,24 @@ def _graph(file: Source, nodes: list[Label], edges: Edges, directed: bool) -> nx
         raise file.error(f"as a networkx graph, its {size}, which is over the limit: pass sparse=True")
     graph = nx.DiGraph() if directed else nx.Graph()
     graph.add_nodes_from(nodes)
-    labels = np.array(nodes, object)
-    graph.add_weighted_edges_from(
-        zip(labels[edges.sources], labels[edges.targets], edges.weights.tolist(), strict=True)
-    )
+    # This fills networkx's dicts of neighbours a node at a time. That is quicker than add_edges_from.
+    attributes = np.empty(n_edges, object)
+    by_source = np.argsort(edges.sources)  # so that each node's edges lie together in memory
+    attributes[by_source] = [{"weight": weight} for weight in edges.weights[by_source].tolist()]
+    if directed:
+        graph._succ.update(_neighbours(nodes, edges.sources, edges.targets, attributes))
+        graph._pred.update(_neighbours(nodes, edges.targets, edges.sources, attributes))
+    else:
+        ends = np.column_stack((edges.sources, edges.targets))
+        graph._adj.update(_neighbours(nodes, ends.ravel(), ends[:, ::-1].ravel(), attributes.repeat(2)))
     return graph
+
+
+def _neighbours(
+    nodes: list[Label], near: Array, far: Array, attributes: Array
+) -> Iterator[tuple[Label, dict[Label, object]]]:
+    """Yield each node, with the far ends and the attributes of its edges in the file's order."""
+    order = np.argsort(near, kind="stable")
+    pairs = zip(np.array(nodes, object)[far[order]].tolist(), attributes[order].tolist(), strict=True)
+    for node, degree in zip(nodes, np.bincount(near, minlength=len(nodes)).tolist(), strict=True):
+        yield node, dict(islice(pairs, degree))

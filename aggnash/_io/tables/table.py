@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from itertools import chain, zip_longest
 
@@ -12,7 +13,14 @@ from aggnash._io.tables.cells import Row
 from aggnash._io.tables.comments import Comments
 from aggnash._io.tables.headers import Top
 from aggnash._io.tables.numbers import BadCell, to_numbers
-from aggnash._io.tables.text import IsHeader, find_delimiter, normalized, text_rows
+from aggnash._io.tables.text import (
+    WHITESPACE,
+    IsHeader,
+    find_delimiter,
+    has_comment_marks,
+    normalized,
+    text_rows,
+)
 from aggnash._io.tables.workbook import workbook_rows
 from aggnash_core import Array
 
@@ -65,7 +73,7 @@ class Table:
             rows = text_rows(source, text, self.delimiter, find_remarks=options.comments is not False)
 
         comments = []
-        if options.comments is not False:
+        if options.comments is not False and (text is None or has_comment_marks(text)):
             sorted_rows = Comments(source, rows, self.delimiter)
             if options.comments is None:
                 sorted_rows.require_no_doubt(is_header)
@@ -126,6 +134,23 @@ class Table:
                 k = int(np.isinf(numbers).argmax())
                 raise self.error_at(k, f"{name} is {cells[k]!r}, but must be finite")
         return values
+
+    def extend_to(self, body: str) -> bool:
+        """Replace the data by this longer text, if it is no more than rows of as many bare cells."""
+        delimiter = self.delimiter or ""
+        width = len(self.columns)
+        if '"' in body or has_comment_marks(body) or normalized(body) != body:
+            return False
+        lines = body.split("\n")
+        separator = None if delimiter == WHITESPACE else delimiter
+        if {len(line.split(separator)) for line in lines} != {width}:
+            return False
+        cells = body.replace("\n", delimiter).split(separator)
+        if separator and re.search(r"[^\S\n]", body.replace(delimiter, "")):
+            cells = list(map(str.strip, cells))
+        self.columns = [cells[k::width] for k in range(width)]
+        self.lines = list(range(self.lines[0], self.lines[0] + len(lines)))
+        return all(self.columns[0]) or all(self.columns[1])  # a row of empty cells would be a blank one
 
     def take_header(self) -> None:
         """Turn the first row of data into the header."""

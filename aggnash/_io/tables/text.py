@@ -111,12 +111,17 @@ def split(line: str, delimiter: str) -> list[str] | None:
     return list(map(str.strip, cells)) if reader.line_num == 1 else None
 
 
+def has_comment_marks(text: str) -> bool:
+    """Tell whether a text has anything that could start a comment."""
+    return any(mark in text for mark in COMMENT_MARKS)
+
+
 def text_rows(source: Source, text: str, delimiter: str, find_remarks: bool) -> list[Row]:
     """Return the rows that are not blank. A comment line is still among them."""
     n_lines = text.count("\n")
     n_cells = count_words(text.encode()) if delimiter == WHITESPACE else text.count(delimiter) + n_lines
     source.require_within_limits(cells=max(n_cells, n_lines))
-    find_remarks = find_remarks and any(mark in text for mark in COMMENT_MARKS)
+    find_remarks = find_remarks and has_comment_marks(text)
 
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
