@@ -522,9 +522,10 @@ def _reordered(matrix: LabelledMatrix, nodes: Sequence[object]) -> sp.csr_array:
 
 def player_names(game: Game, network: Network) -> list[str] | None:
     """Return the game's names, or else the graph's labels unless they only count the rows."""
-    if game.names or not network.nodes or network.nodes == list(range(network.size)):
+    nodes = network.nodes
+    if game.names or not nodes or isinstance(nodes, range) or nodes == list(range(network.size)):
         return game.names
-    return list(map(str, network.nodes))
+    return list(map(str, nodes))
 
 
 def as_network(graph: Graph, names: Sequence[str] | None = None) -> Network:

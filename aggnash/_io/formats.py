@@ -37,7 +37,7 @@ _BINARY_OTHERS = {
 _PREAMBLE = r"(?:\s*+(?:#|%|//).*+)*+\s*+"  # comment lines and blank ones
 _XML_PROLOGUE = r"(?s)(?:\s*+(?:<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^>\[]*(?:\[.*?\])?\s*>))*+\s*+"
 _TEXT_FORMATS = {
-    r"\s*%+\s*MatrixMarket": MATRIX_MARKET,
+    r"(?s).{0,200}?%\s*MatrixMarket\s+matrix": MATRIX_MARKET,
     _XML_PROLOGUE + r"<(\w+:)?graphml\b": GRAPHML,
     _XML_PROLOGUE + r"<(\w+:)?gexf\b": GEXF,
     _PREAMBLE + r"(?:(?:Creator|Version|comment)\s.*\s*)*graph\s*\[": GML,
@@ -62,6 +62,16 @@ _TEXT_OTHERS = {
         "a MATPOWER case; in MATLAB, write mpc.branch with writematrix, and pass source=0, target=1"
     ),
 }
+# A file of such a name that lacks its format's mark is damaged, and must not be taken for a table.
+_SUFFIX_FORMATS = {
+    ".mtx": MATRIX_MARKET,
+    ".mm": MATRIX_MARKET,
+    ".graphml": GRAPHML,
+    ".xml": GRAPHML,
+    ".gexf": GEXF,
+    ".gml": GML,
+    ".json": JSON,
+}
 _SUFFIX_OTHERS = {
     **dict.fromkeys((".pkl", ".pickle", ".gpickle"), _PICKLE),
     ".adjlist": _TEXT_OTHERS[r"#.*\n# GMT"],
@@ -70,7 +80,7 @@ _SUFFIX_OTHERS = {
 
 
 def identify(source: Source) -> str:
-    """Return the format. A file's suffix counts only for the few formats whose content has no mark."""
+    """Return the format. The suffix of the file's name counts only if the content has no mark."""
     head = source.data[:_HEAD]
     if head.startswith(b"PK\x03\x04"):
         return _kind_of_archive(source)
@@ -95,7 +105,7 @@ def identify(source: Source) -> str:
         raise source.error(f"it is {_SUFFIX_OTHERS[source.suffix]}")
     if source.suffix == ".mat" and not re.fullmatch(r"[-+.,\deE\s]+", text):  # version 4, and not -ascii
         return MATLAB
-    return TEXT_TABLE
+    return _SUFFIX_FORMATS.get(source.suffix, TEXT_TABLE)
 
 
 def _kind_of_archive(source: Source) -> str:

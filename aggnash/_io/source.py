@@ -5,13 +5,16 @@ from __future__ import annotations
 import bz2
 import codecs
 import gzip
+import inspect
 import io
 import lzma
 import re
+import traceback
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -70,7 +73,11 @@ class Source:
 
     def warn(self, cause: str) -> None:
         """Warn of something in the file that is read, but perhaps not as it was meant."""
-        warnings.warn(f"{self.path}: {cause}", stacklevel=2)
+        modules = (
+            frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe())
+        )
+        ours = sum(1 for _ in takewhile(lambda name: name.startswith("aggnash."), modules))
+        warnings.warn(f"{self.path}: {cause}", stacklevel=ours + 1)  # at the user's own call
 
     def require_small(self, n_bytes: int, verb: str) -> None:
         """Refuse a size above the limit."""

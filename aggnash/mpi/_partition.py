@@ -42,6 +42,10 @@ class Partition(Network):
         self.laplacian = _LaplacianRows(sp.csr_array(sp.diags_array(in_degree) - inside), outside, self.halo)
         self._unreached = ~self._reached_from_player_0(comm, sp.csr_array(inside.T), outside)
 
+    def _hint_of_direction(self) -> str:
+        """A rank sees only its own rows, and so cannot tell whether a link runs both ways."""
+        return ""
+
     def _one_way(self) -> Array:
         raise ValueError(
             "methods for undirected graphs do not run under MPI: use simulate, or SmoothTracking"

@@ -134,6 +134,7 @@ MARKET = "%%MatrixMarket matrix coordinate {}\n% a comment\n2 2 1\n2 1 {}\n"
         (GML.format("", "b"), "a-b:3.5 b-c"),
         (GML.format("directed 0 multigraph 1", "a"), "1-2:3.5 2-3"),
         (GML.format("directed 1", "b"), "a>b:3.5 c>b"),
+        (GML.format("directed 1", " 2e5").replace("2.5", "25e-2"), "a>2e5:1.25 c>2e5"),
         (
             '% ours\n*Vertices 3\n2 "New York" 0.1 0.2\n1 a\n3 c\n*Edges\n1 2 2 c Red\n*Arcs\n2 3\n',
             "New York>a:2 New York>c a>New York:2",
@@ -201,6 +202,8 @@ def archive(module):
         ("*Vertices 2\n*Arcs\n1 2 0,5\n", "line 3: .* needs a number"),
         (MARKET.format("pattern general", "7"), "does not hold the 1 rows of 2 numbers"),
         (MARKET.format("real general", "0x5"), "line 4"),
+        ("Our matrix\n" + MARKET.format("real general", "5"), "must start with %%MatrixMarket"),
+        ("3 3 4\n1 2 1\n2 3 1\n3 1 1\n1 3 1\n", "a header, or an edge"),
         (matlab(L=np.diag(HEARS.sum(axis=1)) - HEARS), "Laplacian"),
         (matlab(E=[[0, 1, 0.5], [1, 2, 0.5], [2, 0, 0.5]]), "ambiguous"),
         (matlab(E=[[1, 2], [2, 3], [3, 1]], Q=np.eye(2)), "variable="),

@@ -157,8 +157,9 @@ def test_two_ways_that_disagree_are_refused_unless_they_are_parallel_links(saved
 
 
 def test_names_that_differ_in_case_are_joined_with_a_warning(saved):
-    with pytest.warns(UserWarning, match=r"\['Ann', 'ANN'\] are read as one node"):
+    with pytest.warns(UserWarning, match=r"\['Ann', 'ANN'\] are read as one node") as caught:
         assert edges_of(ag.read_graph(saved("Ann,Bob\nBob,ANN\n"))) == "Ann>Bob Bob>Ann"
+    assert caught[0].filename == __file__
 
 
 def test_the_graph_says_what_was_read_and_can_still_be_saved(saved, tmp_path):
@@ -257,8 +258,10 @@ def outcome(path, **options):
         (long_list(change=lambda rows: rows.insert(4000, ["# note"])), False),
         (long_list(change=lambda rows: rows.insert(4000, ["", "", ""])), False),
         (long_list(change=lambda rows: rows.append([" New York ", "2", "3"])), True),
+        (long_list(change=lambda rows: rows.append(['"Lee, J"', "2", "3"])), True),
+        (long_list(change=lambda rows: rows.append(["1", "2", '"3'])), False),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_the_shortcut_for_long_lists_gives_what_the_long_way_gives(saved, monkeypatch, text, is_plain):
     tables = []

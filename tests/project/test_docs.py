@@ -8,6 +8,7 @@ import pytest
 from cases import ROOT, code_in
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PROMISE = re.compile(r"^ *print\(.*\)(?:  |\n)# (.*(?:\n# .*)*)$", re.M)  # a comment beside it, or below it
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_in(page)], ids=lambda page: page.name)
@@ -20,9 +21,9 @@ def test_the_code_in_the_docs_runs_and_prints_what_it_says(page, tmp_path, monke
         printed[sys._getframe(1).f_lineno] = " ".join(map(str, values))
 
     exec(compile(source, page.name, "exec"), {"__name__": "__main__", "print": remember})
-    for promise in re.finditer(r"^ *print\(.*\)(?:  |\n)# (.*)$", source, flags=re.M):  # beside it, or below
+    for promise in PROMISE.finditer(source):
         number = source.count("\n", 0, promise.start()) + 1
-        pattern = ".*".join(map(re.escape, promise[1].split("...")))
+        pattern = ".*".join(map(re.escape, promise[1].replace("\n# ", "\n").split("...")))
         assert re.fullmatch(pattern, printed[number], flags=re.S), promise[0]
 
 

@@ -33,6 +33,8 @@ def read_matrix_market(source: Source, options: GraphOptions) -> Links:
     """SciPy stops reading a number at its first odd character, so each is checked beforehand."""
     text = source.text().strip()
     banner, _, rest = text.partition("\n")
+    if not re.match(r"%+\s*MatrixMarket", banner, re.IGNORECASE):
+        raise source.error("a Matrix Market file must start with %%MatrixMarket", 1)
     words = ["real" if word == "integer" else word for word in banner.lower().partition("market")[2].split()]
     comments = re.match(r"(?:[ \t]*(?:%.*)?\n)*", rest + "\n")
     body = rest[comments.end() if comments else 0 :].encode().translate(bytes.maketrans(b"dD", b"eE"))

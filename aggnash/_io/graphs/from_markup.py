@@ -24,12 +24,17 @@ from aggnash._io.source import Source
 _GRAPHML = "http://graphml.graphdrawing.org/xmlns"
 _GEXF = "http://www.gexf.net/1.2draft"
 _MADE_UP_ID = re.compile(r"n\d+(::n\d+)*")  # as yEd and igraph number their nodes
+# networkx reads igraph's 2e-07 as 2, followed by a key e. A string is matched first, to be left as it is.
+_WHOLE_MANTISSA = re.compile(r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d)')
 _NAME_ATTRIBUTES = ("name", "label")
 
 
 def read_graphml(source: Source, options: GraphOptions) -> Links:
     """Nodes go by their ids, unless yEd or igraph made those up and stored the names beside them."""
-    with source.reading("GraphML"), warnings.catch_warnings(action="ignore"):
+    with (
+        source.reading("GraphML (if it is in another encoding than it declares, pass encoding=...)"),
+        warnings.catch_warnings(action="ignore"),
+    ):
         root = _xml(source, _GRAPHML)
         graph = _only_graph(source, root, _GRAPHML)
         undirected = graph.get("edgedefault") != "directed"
@@ -107,6 +112,7 @@ def read_gml(source: Source, options: GraphOptions) -> Links:
     text = source.text()
     outside_strings = re.sub(r'"[^"]*"|#.*', "", text)
     undirected = not re.search(r"\bdirected\s+1\b", outside_strings)
+    text = _WHOLE_MANTISSA.sub(lambda found: found[1] or f"{found[2]}.0", text)
     # A key that stands twice becomes a list for networkx, and any list counts as true.
     text = re.sub(r"^(\s*graph\s*\[)", r"\1 directed 1 multigraph 1 ", text, count=1, flags=re.MULTILINE)
     with source.reading("GML"):

@@ -68,6 +68,8 @@ def _first_row_counts(links: Links) -> bool:
     target = links.edges.targets[0]
     later = _nodes_after_the_first_row(links)
     counts = (later.sum(), len(links.edges.weights) - 1)
+    if source == target and (links.nodes[source], links.edges.weights[0]) == counts:  # as in Matrix Market
+        return True
     return (links.nodes[source], links.nodes[target]) == counts and (source == target or not later[target])
 
 

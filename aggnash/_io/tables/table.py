@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from itertools import chain, zip_longest
 
@@ -16,6 +15,7 @@ from aggnash._io.tables.numbers import BadCell, to_numbers
 from aggnash._io.tables.text import (
     WHITESPACE,
     IsHeader,
+    even_columns,
     find_delimiter,
     has_comment_marks,
     normalized,
@@ -136,21 +136,15 @@ class Table:
         return values
 
     def extend_to(self, body: str) -> bool:
-        """Replace the data by this longer text, if it is no more than rows of as many bare cells."""
-        delimiter = self.delimiter or ""
-        width = len(self.columns)
-        if '"' in body or has_comment_marks(body) or normalized(body) != body:
+        """Replace the data by this longer text, if it is no more than rows of as many cells."""
+        if has_comment_marks(body) or normalized(body) != body:
             return False
-        lines = body.split("\n")
-        separator = None if delimiter == WHITESPACE else delimiter
-        if {len(line.split(separator)) for line in lines} != {width}:
+        columns = even_columns(body, self.delimiter or WHITESPACE, len(self.columns))
+        if not columns or not (all(columns[0]) or all(columns[1])):  # a row of empty cells is a blank one
             return False
-        cells = body.replace("\n", delimiter).split(separator)
-        if separator and re.search(r"[^\S\n]", body.replace(delimiter, "")):
-            cells = list(map(str.strip, cells))
-        self.columns = [cells[k::width] for k in range(width)]
-        self.lines = list(range(self.lines[0], self.lines[0] + len(lines)))
-        return all(self.columns[0]) or all(self.columns[1])  # a row of empty cells would be a blank one
+        self.columns = columns
+        self.lines = list(range(self.lines[0], self.lines[0] + len(columns[0])))
+        return True
 
     def take_header(self) -> None:
         """Turn the first row of data into the header."""

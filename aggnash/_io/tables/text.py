@@ -7,7 +7,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable
-from itertools import dropwhile
+from contextlib import suppress
+from itertools import chain, dropwhile
 
 from aggnash._io.source import Source, count_words
 from aggnash._io.tables.cells import Row
@@ -107,8 +108,31 @@ def split(line: str, delimiter: str) -> list[str] | None:
     if delimiter == WHITESPACE:
         line = line.replace("\t", " ").strip()
     reader = csv.reader([line, ""], delimiter=delimiter, skipinitialspace=True)
-    cells = next(reader)
-    return list(map(str.strip, cells)) if reader.line_num == 1 else None
+    with suppress(csv.Error):  # a cell of over 128 kB
+        cells = next(reader)
+        if reader.line_num == 1:
+            return list(map(str.strip, cells))
+    return None
+
+
+def even_columns(text: str, delimiter: str, width: int) -> list[list[str]] | None:
+    """Return the columns of a text, if every line has this many cells. This is `split` for all at once."""
+    lines = text.split("\n")
+    separator = None if delimiter == WHITESPACE else delimiter
+    if '"' not in text:
+        widths = {len(line.split(separator)) for line in lines}
+        cells = text.replace("\n", delimiter).split(separator)
+    elif separator:
+        rows = []
+        with suppress(csv.Error):
+            rows = list(csv.reader([*lines, ""], delimiter=delimiter, skipinitialspace=True))[:-1]
+        widths = set(map(len, rows))
+        cells = list(chain.from_iterable(rows))
+    else:
+        return None
+    if widths != {width} or len(cells) != width * len(lines):
+        return None
+    return [list(map(str.strip, cells[k::width])) for k in range(width)]
 
 
 def has_comment_marks(text: str) -> bool:
