@@ -37,7 +37,9 @@ from aggnash._methods.koshal_sync import KoshalSync
 from aggnash._methods.pi_tracking import PITracking
 from aggnash._methods.primal_dual import PrimalDual
 from aggnash._methods.ratio_tracking import RatioTracking
+from aggnash._methods.robust_tracking import RobustTracking
 from aggnash._networks.balancing import balance
+from aggnash._networks.channel import Channel
 from aggnash._networks.connectivity import lambda2
 from aggnash._networks.switching import LinkFailures, Schedule
 from aggnash._solvers.central import nash_equilibrium
@@ -69,16 +71,16 @@ from aggnash_core import (
 )
 
 __all__ = [
-    "Adaptive", "Ball", "Box", "Budget", "Certificate", "Comparison", "Compiled", "Constants",
+    "Adaptive", "Ball", "Box", "Budget", "Certificate", "Channel", "Comparison", "Compiled", "Constants",
     "ConvergenceError", "DiscreteMethod", "DiscreteTracking", "Equilibrium", "Euler", "Game", "KoshalGossip",
     "KoshalSync", "LinkFailures", "Method", "Network", "PITracking", "Player", "Polyhedron", "PrimalDual",
-    "Projection", "RatioTracking", "RungeKutta", "Schedule", "SignTracking", "Simplex", "SimulationError",
-    "Sliding", "SmoothTracking", "Solution", "System", "Trajectory", "asymptotic_rate", "balance", "certify",
-    "charging_game", "check_gradient", "compare", "constrain", "demand_response", "deviation_gains",
-    "directed_cycle", "erdos_renyi", "estimate_constants", "export_csv", "game_from_cost", "game_from_payoff",
-    "game_from_players", "is_balanced", "is_strongly_connected", "isoelastic_cournot", "lambda2", "laplacian",
-    "linear_cournot", "load", "measured_rate", "nash_equilibrium", "paper_game", "paper_graph", "paper_start",
-    "plot_errors", "plot_graph", "plot_trajectories", "quadratic_game", "random_balanced_digraph",
-    "read_graph", "read_players", "reset_players", "save", "simulate", "solve", "sweep", "tullock_contest",
-    "tune",
+    "Projection", "RatioTracking", "RobustTracking", "RungeKutta", "Schedule", "SignTracking", "Simplex",
+    "SimulationError", "Sliding", "SmoothTracking", "Solution", "System", "Trajectory", "asymptotic_rate",
+    "balance", "certify", "charging_game", "check_gradient", "compare", "constrain", "demand_response",
+    "deviation_gains", "directed_cycle", "erdos_renyi", "estimate_constants", "export_csv", "game_from_cost",
+    "game_from_payoff", "game_from_players", "is_balanced", "is_strongly_connected", "isoelastic_cournot",
+    "lambda2", "laplacian", "linear_cournot", "load", "measured_rate", "nash_equilibrium", "paper_game",
+    "paper_graph", "paper_start", "plot_errors", "plot_graph", "plot_trajectories", "quadratic_game",
+    "random_balanced_digraph", "read_graph", "read_players", "reset_players", "save", "simulate", "solve",
+    "sweep", "tullock_contest", "tune",
 ]  # fmt: skip

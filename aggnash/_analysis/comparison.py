@@ -13,6 +13,7 @@ from aggnash._analysis.plots import ERROR_LABEL, axes, legend_above, time_label
 from aggnash._games.starts import regular_start
 from aggnash._integrators.simulation import simulate
 from aggnash._methods.discrete import DiscreteMethod
+from aggnash._networks.channel import links_of
 from aggnash._solvers.central import nash_equilibrium
 from aggnash._support.table import Table
 from aggnash_core import (
@@ -202,6 +203,8 @@ def _curve(game: Game, network: Network, run: Trajectory) -> Curve:
     start = 0
     for end, piece in network.pieces(max(run.t[-1], 1)):
         for stop in (*between(recorded, start, end), int(end)):
-            sent_by[stop] = sent_by[start] + run.method._sent_in(range(start, stop), game, piece, run.state)
+            sent_by[stop] = sent_by[start] + run.method._sent_in(
+                range(start, stop), game, links_of(piece), run.state
+            )
             start = stop
     return Curve(run.t, run.recorded, np.array([sent_by[k] for k in recorded]))

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aggnash._games.starts import feasible_start, require_finite
-from aggnash._integrators.clock import TimedState
+from aggnash._integrators.clock import TimedState, mail_of
 from aggnash._integrators.progress import ProgressBar
 from aggnash._integrators.system import System
+from aggnash._networks.channel import Channel, Mail, Wire
 from aggnash._networks.switching import resumed_pieces
 from aggnash._support.arrays import player_indices, rows, size
 from aggnash._support.memory import physical_memory
@@ -58,7 +59,7 @@ def simulate(
     ----------
     game : Game
     graph : graph
-        Anything that `Network` takes, or a network that changes. It must be strongly connected.
+        Anything that `Network` takes, a network that changes, or a `Channel`. It must be strongly connected.
     method : Method
     t_final : float
         The time, or for a discrete method the number of rounds.
@@ -70,7 +71,7 @@ def simulate(
         By default it is the method's own.
     state0 : tuple of arrays, optional
         An earlier run's `state`, in the place of x0. The new run reports its times from 0, but the
-        count of rounds and a changing network go on where they stopped.
+        count of rounds, a changing network and a channel's messages go on where they stopped.
     players : array_like, optional
         The indices, or a boolean mask, of the players whose x and eta are kept.
     record : callable, optional
@@ -133,6 +134,8 @@ class WatchedRun(Run):
             raise ValueError("call simulate(game, graph, SmoothTracking(...), t_final), with x0 or state0")
         self._t_final = positive("t_final", t_final)
         self._network = network_for(game, graph)
+        self._mail = mail_of(state0 or ())
+        self._wire = _wire_for(self._network, method, self._mail)
         method.check(game, self._network)
         state = _first_state(game, method, x0, state0)
         kept = None if players is None else player_indices(players, game.n_players)
@@ -149,6 +152,8 @@ class WatchedRun(Run):
         """Run to the end, and tell `progress` the time after each step."""
         self._progress = progress
         pieces = resumed_pieces(self._network, self.system._clock, self._t_final)
+        if self._wire:
+            pieces = [(self._t_final, self._wire)]
         try:
             return self.finish(integrator or self.system.method.default_integrator(), pieces)
         except KeyboardInterrupt as error:
@@ -156,7 +161,12 @@ class WatchedRun(Run):
             raise interruption(message, self.trajectory()) from error
 
     def accept(self, t: float, z: Array) -> None:
-        super().accept(t, z)
+        mail = self._wire.mail if self._wire else ()
+        try:
+            super().accept(t, z)
+        finally:
+            if self.z is z:  # the messages must belong to the state, also in a run that ends in an error
+                self._mail = mail
         self._progress(t)
 
     def check(self, z: Array) -> None:
@@ -182,7 +192,21 @@ class WatchedRun(Run):
 
     def trajectory(self) -> Trajectory:
         run = super().trajectory()
-        return dataclasses.replace(run, state=TimedState(run.state, self.system._clock + self.t))
+        return dataclasses.replace(run, state=TimedState(run.state, self.system._clock + self.t, self._mail))
+
+
+def _wire_for(network: Network, method: Method, mail: Mail) -> Wire | None:
+    """Open a channel for one run, with the messages that an earlier run left under way."""
+    if not isinstance(network, Channel):
+        if mail:
+            raise ValueError("state0 has messages under way: go on over a Channel, or give x0=state0[0]")
+        return None
+    if not method.discrete:
+        raise ValueError(
+            f"{type(method).__name__} runs in continuous time, and a Channel in rounds: use RobustTracking, "
+            "or DiscreteTracking to see what the channel does to the paper's tracker"
+        )
+    return Wire(network, mail)
 
 
 def _first_state(game: Game, method: Method, x0: ArrayLike | None, state0: State | None) -> State:

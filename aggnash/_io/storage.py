@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from aggnash._integrators.clock import TimedState, clock_of
+from aggnash._integrators.clock import TimedState, clock_of, mail_of
 from aggnash._solvers.results import Equilibrium, Solution
 from aggnash._support.memory import physical_memory
 from aggnash._support.writing import PathLike, atomic
@@ -166,6 +166,10 @@ def _stored_fields(value: Any) -> dict[str, object]:
     fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Trajectory):
         fields["info"] = value.info | {"clock": clock_of(value.state)}
+        if mail_of(value.state):
+            fields["info"]["mail"] = mail_of(value.state)
+    if fields.get("mixing") == 1:  # so that a method which does not use it has the fields that it always had
+        del fields["mixing"]
     if isinstance(value, Equilibrium):
         fields["info"] = value.info | {"deviation_gain": fields.pop("deviation_gain")}
     return fields
@@ -193,7 +197,7 @@ def _with_facts_from_info(value: object) -> object:
         # A file without a clock tells the time of its state only if the run recorded its own end.
         recorded_its_end = len(value.t) and value.t[-1] == value.info.get("t_final")
         clock = value.info.pop("clock", value.t[-1] if recorded_its_end else 0)
-        return dataclasses.replace(value, state=TimedState(value.state, clock))
+        return dataclasses.replace(value, state=TimedState(value.state, clock, value.info.pop("mail", ())))
     if isinstance(value, Equilibrium):
         return dataclasses.replace(value, deviation_gain=value.info.pop("deviation_gain", None))
     return value

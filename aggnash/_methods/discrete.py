@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import ClassVar, cast
 
 import numpy as np
 
 from aggnash._integrators.system import rounds_before
+from aggnash._networks.channel import Wire
 from aggnash._support.arrays import rows
 from aggnash_core import (
     MOST_FIXED_STEPS,
@@ -19,6 +21,7 @@ from aggnash_core import (
     Steps,
     System,
     flatten,
+    whole,
 )
 
 
@@ -59,6 +62,28 @@ class DiscreteMethod(Method):
         return _Rounds()
 
 
+@dataclasses.dataclass(frozen=True, repr=False)
+class MixingMethod(DiscreteMethod):
+    """A method that averages in every round, but takes a gradient step in only one of `mixing` rounds."""
+
+    mixing: int = dataclasses.field(default=1, kw_only=True, repr=False)
+
+    def __post_init__(self) -> None:
+        whole("mixing", self.mixing)
+
+    def _plays_in(self, k: int) -> bool:
+        return (k + 1) % self.mixing == 0
+
+    def __repr__(self) -> str:
+        """Show `mixing` only where it is used, since MPI's checkpoints know a method by this text."""
+        shown = [
+            f"{each.name}={getattr(self, each.name)!r}" for each in dataclasses.fields(self) if each.repr
+        ]
+        if self.mixing != 1:
+            shown.append(f"mixing={self.mixing}")
+        return f"{type(self).__qualname__}({', '.join(shown)})"
+
+
 class _Rounds:
     """The integrator of a discrete method, whose every step is one round."""
 
@@ -68,6 +93,8 @@ class _Rounds:
         method = cast(DiscreteMethod, system.method)
         earlier = rounds_before(system)
         for k in range(int(t), int(times[-1])):
+            if isinstance(system.network, Wire):
+                system.network.begin_round(earlier + k)
             z = flatten(method.update(system.game, system.network, system.split(z), earlier + k))
             yield k + 1, z
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from aggnash._methods.discrete import DiscreteMethod
+from aggnash._methods.discrete import MixingMethod
 from aggnash_core import Game, Network, State, gradient_play, positive
 
 
-@dataclass(frozen=True)
-class DiscreteTracking(DiscreteMethod):
+@dataclass(frozen=True, repr=False)
+class DiscreteTracking(MixingMethod):
     """The paper's algorithm with one Euler step h a round, for balanced digraphs.
 
     In each round::
@@ -17,8 +17,8 @@ class DiscreteTracking(DiscreteMethod):
         x     <- x + h (P(x - alpha G(x, eta)) - x)
         theta <- theta - h beta L eta
 
-    With the default step on a fixed graph, convergence is linear whenever the sharper bound holds at
-    beta / 2. That is the bound of `certify(game, lambda2(graph), alpha, beta / 2)`.
+    With the default step and mixing, on a fixed graph, convergence is linear whenever the sharper bound
+    holds at beta / 2. That is the bound of `certify(game, lambda2(graph), alpha, beta / 2)`.
 
     Parameters
     ----------
@@ -27,6 +27,8 @@ class DiscreteTracking(DiscreteMethod):
     step : float, optional
         h, at most 1. By default it is the least of 1, of 1 / (2 beta d) for the largest in-degree d,
         and of 1 / (alpha kappa) if the game has constants.
+    mixing : int
+        The players take their gradient step in one of this many rounds, and only average in the others.
 
     Raises
     ------
@@ -51,6 +53,7 @@ class DiscreteTracking(DiscreteMethod):
     step: float | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         positive("alpha", self.alpha)
         positive("beta", self.beta)
         if self.step is not None and positive("step", self.step) > 1:
@@ -60,8 +63,9 @@ class DiscreteTracking(DiscreteMethod):
         x, theta = state
         eta = self.estimates(game, state)
         h = self.step or self._default_step(game, network)
-        x_dot = gradient_play(game, x, game.gradient(x, eta), self.alpha)
-        return x + h * x_dot, theta - h * self.beta * (network.laplacian @ eta)
+        if self._plays_in(k):
+            x = x + h * gradient_play(game, x, game.gradient(x, eta), self.alpha)
+        return x, theta - h * self.beta * (network.laplacian @ eta)
 
     def _default_step(self, game: Game, network: Network) -> float:
         averaging = 2 * self.beta * network.max_degree

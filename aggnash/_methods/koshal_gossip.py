@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggnash._methods.koshal_sync import KoshalSync
+from aggnash._networks.channel import Wire, links_of
 from aggnash._networks.queries import require_undirected
 from aggnash._support.arrays import rows
 from aggnash_core import Game, Network, State, whole
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class KoshalGossip(KoshalSync):
     """Our reconstruction of the gossip method of Koshal, Nedic and Shanbhag, for undirected graphs.
 
@@ -26,6 +27,8 @@ class KoshalGossip(KoshalSync):
     Weights only mark the links. The authors prove almost sure convergence for steps of 1 / k, so the
     default decay lies outside their theorem. For this reconstruction convergence is only observed.
 
+    Over a `Channel`, a player whose partner's message is lost or late keeps its own estimate as v.
+
     Parameters
     ----------
     alpha : float
@@ -34,6 +37,8 @@ class KoshalGossip(KoshalSync):
         The power by which its steps shrink, above 0.5 and at most 1.
     seed : int
         Of the calls.
+    mixing : int
+        A player takes its gradient step in one of this many of its calls, and only averages in the others.
 
     Raises
     ------
@@ -55,8 +60,12 @@ class KoshalGossip(KoshalSync):
     def update(self, game: Game, network: Network, state: State, k: int) -> State:
         v = self.estimates(game, state)
         awake = np.zeros(len(v), bool)
-        awake[self._call(network, k)] = True
-        v[awake] = v[awake].mean(axis=0)
+        pair = self._call(links_of(network), k)
+        awake[pair] = True
+        hearers = pair
+        if isinstance(network, Wire) and len(pair) == 2:
+            hearers = [i for i, j in (pair, pair[::-1]) if network.is_prompt(sender=j, hearer=i)]
+        v[hearers] = v[awake].mean(axis=0)
         return self._descend(game, state, v, awake)
 
     def numbers_sent(self, game: Game, network: Network, state: State) -> float:

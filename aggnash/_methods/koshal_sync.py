@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggnash._methods.discrete import DiscreteMethod
+from aggnash._methods.discrete import MixingMethod
 from aggnash._support.arrays import choose_rows
 from aggnash_core import Array, Game, Network, State, by_row, positive
 
 
-@dataclass(frozen=True)
-class KoshalSync(DiscreteMethod):
+@dataclass(frozen=True, repr=False)
+class KoshalSync(MixingMethod):
     """The synchronous method of Koshal, Nedic and Shanbhag, for balanced digraphs.
 
     In round k, counted from 1::
@@ -30,6 +30,9 @@ class KoshalSync(DiscreteMethod):
         The first step.
     decay : float
         The power by which the steps shrink, above 0.5 and at most 1.
+    mixing : int
+        The players take their gradient step in one of this many rounds, and only average in the others.
+        Then k counts the gradient steps.
 
     Raises
     ------
@@ -45,6 +48,7 @@ class KoshalSync(DiscreteMethod):
     decay: float = 0.6
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         positive("alpha", self.alpha)
         if not 0.5 < positive("decay", self.decay) <= 1:
             raise ValueError(
@@ -52,7 +56,7 @@ class KoshalSync(DiscreteMethod):
             )
 
     def start(self, game: Game, x: Array) -> State:
-        """Return (x, theta, counts), where each player counts its own updates."""
+        """Return (x, theta, counts), where each player counts the rounds in which it was awake."""
         return *super().start(game, x), np.zeros(len(x))
 
     def update(self, game: Game, network: Network, state: State, k: int) -> State:
@@ -64,6 +68,10 @@ class KoshalSync(DiscreteMethod):
         """Let the players that are awake take their gradient step, with the mixed estimates v."""
         x = state[0]
         counts = state[2] + awake
-        step = by_row(self.alpha / np.maximum(counts, 1) ** self.decay, x)
+        plays = awake & (counts % self.mixing == 0)
+        theta = v - game.contribution(x)
+        if not plays.any():
+            return x, theta, counts
+        step = by_row(self.alpha / np.maximum(counts / self.mixing, 1) ** self.decay, x)
         moved = game.strategies.project(x - step * game.gradient(x, v))
-        return choose_rows(awake, moved, x), v - game.contribution(x), counts
+        return choose_rows(plays, moved, x), theta, counts

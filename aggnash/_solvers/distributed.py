@@ -15,7 +15,9 @@ from aggnash._games.starts import regular_start
 from aggnash._integrators.progress import ProgressBar
 from aggnash._integrators.simulation import interruption
 from aggnash._methods.primal_dual import PrimalDual
+from aggnash._methods.robust_tracking import RobustTracking
 from aggnash._networks.averaging import Averaging, Connectivity, choose_averaging
+from aggnash._networks.channel import Channel
 from aggnash._networks.queries import require_fixed
 from aggnash._solvers.coarse import CoarseAttempt, NotConvex
 from aggnash._solvers.coarse_gains import CoarseGains, proved_gains
@@ -24,6 +26,7 @@ from aggnash._solvers.gains import SMALL_GAME, CertifiedGains, Gains
 from aggnash._solvers.monitor import Monitor
 from aggnash._solvers.residual import ILL_CONDITIONED, Residual
 from aggnash._solvers.results import ConvergenceError, Solution
+from aggnash._solvers.rounds import RoundsAttempt, TooManyRounds, mixing_time
 from aggnash._solvers.settling import settle
 from aggnash._solvers.stages import Stages
 from aggnash_core import (
@@ -42,6 +45,9 @@ from aggnash_core import (
 
 _COARSE_CAUTIONS = (1, 4)  # by which the attempts in coarse steps shorten them
 _FLOW_CAUTIONS = (1, 10, 100, 1000)  # the same for those that follow the flow at estimated gains
+_ROUND_CAUTIONS = (1, 3, 10, 30)  # and for those in rounds
+_CLOSE_AGREEMENT = 1e-10  # to which the players average over a channel, before they look for best responses
+_TOO_SLOW = "Raise tol, connect the graph better, or run simulate with RobustTracking for as long as you like"
 _TINY_GAME = 50  # entries of x, up to which the certified flow takes no time worth saving
 
 _NOISE = 1e-7  # an error that stalls below this points to round-off or noise
@@ -61,11 +67,14 @@ def solve(
     `trajectory` may be far from the flow: for that, use `simulate`. If coarse steps fail, it follows
     the flow itself, with ever more cautious gains.
 
+    Over a `Channel` it takes `RobustTracking` instead, and every step is a real round of messages. The
+    result's `rounds` and `numbers_sent` say what that cost.
+
     Parameters
     ----------
     game : Game
     graph : graph
-        Anything that `Network` takes. It must be fixed and strongly connected.
+        Anything that `Network` takes, or a `Channel`. It must be fixed and strongly connected.
     x0 : array_like of shape (N,) or (N, n), optional
         The start. By default it is a simple feasible point at which the game is finite.
     tol : float
@@ -94,9 +103,13 @@ def solve(
     (array([5.5, 4.5, 3.5]), True)
     """
     network = network_for(game, graph)
-    require_fixed(network, "solve")
+    if not isinstance(network, Channel):
+        require_fixed(network, "solve")
+    elif game.shared is not None:
+        raise ValueError("no method serves shared constraints over a Channel: solve on its graph instead")
+    kind = _SearchInRounds if isinstance(network, Channel) else _Search
     with ProgressBar() as bar, np.errstate(all="ignore"):
-        search = _Search(game, network, regular_start(game, x0), positive("tol", tol), bar)
+        search = kind(game, network, regular_start(game, x0), positive("tol", tol), bar)
         try:
             return search.run(check)
         except RuntimeError as error:
@@ -115,7 +128,9 @@ class _Search:
         self.gains = Gains(game, Connectivity(network))
         self.stages = Stages(network, tol, bar)
         self._begin_at(x0)
-        self.method = SmoothTracking(1, 1)  # until the first attempt has its own
+        self.method: SmoothTracking | RobustTracking = SmoothTracking(
+            1, 1
+        )  # until the first attempt has its own
         self.state: State = ()  # at the last point that the players converged to
         self.certified = False
         self.trusts_constants = True
@@ -129,11 +144,12 @@ class _Search:
 
     def run(self, check: bool) -> Solution:
         found = settle(self, self.start, check)
+        traffic = self._traffic()
         return Solution(
             found.near.x,
             found.residual,
             found.near.prices,
-            {"tol": self.tol, "names": self.names},
+            {"tol": self.tol, "names": self.names} | traffic,
             found.deviation_gain,
             disagreement=self.monitor.disagreement,
             method=self.method,
@@ -141,6 +157,12 @@ class _Search:
             choices=tuple(self.choices),
             trajectory=self.trajectory(),
         )
+
+    def _traffic(self) -> dict[str, int]:
+        """Say what the run would cost in messages, and return that for the result's `info`."""
+        roughly = float(f"{self.stages.rounds:.1g}")
+        self.choices[-1] += f"; that stands for roughly {roughly:,.0f} rounds of messages"
+        return {"rounds": round(self.stages.rounds)}
 
     def trajectory(self) -> Trajectory:
         """Return the run so far, which before the first stage is its start alone."""
@@ -161,13 +183,16 @@ class _Search:
             state = self.state
             x = state[0]
         else:
-            self.method = self.gains.estimated(Linearization(game, x), caution=1)
-            state = FlowAttempt(self.stages, self.monitor, self.gains, self.method, caution=1).agreed_state(x)
+            state = self._agreed_state(x)
         others = self.method.estimates(game, state) - conventions_of(game).own_effect(game.contribution(x))
         if isinstance(self.method, PrimalDual):
             prices = self.method.multipliers(game, state)
             return OwnProblems(game, x, others, prices, self.method._excess(game, state))
         return OwnProblems(game, x, others, prices=np.zeros(0), excess=np.zeros(0))
+
+    def _agreed_state(self, x: Array) -> State:
+        method = self.method = self.gains.estimated(Linearization(self.game, x), caution=1)
+        return FlowAttempt(self.stages, self.monitor, self.gains, method, caution=1).agreed_state(x)
 
     def converge(self, x: Array, patient: bool) -> tuple[Linearization, Residual]:
         if x is not self.start:
@@ -175,8 +200,11 @@ class _Search:
         if self._by_coarse_steps() or self._by_the_flow(patient):
             self.choices.append(f"reached at t = {self.stages.clock:.3g}, by {_brief(self.method)}")
             return self.monitor.near, self.monitor.residual
+        raise self._no_convergence()
+
+    def _no_convergence(self) -> ConvergenceError:
         *_, trouble = self.failed.values()
-        raise ConvergenceError(f"no convergence: {self._likely_cause()}. In the last attempt, {trouble}")
+        return ConvergenceError(f"no convergence: {self._likely_cause()}. In the last attempt, {trouble}")
 
     @functools.cached_property
     def _averaging(self) -> Averaging | None:
@@ -268,8 +296,52 @@ class _Search:
         return "the game may have no equilibrium, or not be strongly monotone, or have a gradient that jumps"
 
 
-def _brief(method: SmoothTracking) -> str:
+class _SearchInRounds(_Search):
+    """The same search over a channel, where no step can stand for more than one round."""
+
+    def __init__(self, game: Game, network: Network, x0: Array, tol: float, bar: ProgressBar) -> None:
+        super().__init__(game, network, x0, tol, bar)
+        assert isinstance(network, Channel)
+        self._mixing_time = mixing_time(network)
+        self.method = RobustTracking(1)
+
+    def converge(self, x: Array, patient: bool) -> tuple[Linearization, Residual]:
+        if x is not self.start:
+            self._begin_at(x)
+        untried = [caution for caution in _ROUND_CAUTIONS if caution not in self.failed]
+        for caution in untried if patient else untried[:1]:
+            self._announce(None, caution)
+            attempt = RoundsAttempt(self.stages, self.monitor, self._mixing_time, caution)
+            try:
+                self.state = attempt.run()
+            except TooManyRounds as error:
+                raise SimulationError(
+                    f"the channel is too slow for this game: {error}. {_TOO_SLOW}"
+                ) from None
+            except SimulationError as error:
+                self._give_up()
+                self.failed[caution] = error.__cause__ or error
+            else:
+                self.method = attempt.method
+                self.choices.append(f"reached by {_brief(self.method)}")
+                return self.monitor.near, self.monitor.residual
+        raise self._no_convergence()
+
+    def _agreed_state(self, x: Array) -> State:
+        attempt = RoundsAttempt(self.stages, self.monitor, self._mixing_time, caution=1)
+        return attempt.agreed_state(x, _CLOSE_AGREEMENT)
+
+    def _traffic(self) -> dict[str, int]:
+        assert isinstance(self.method, RobustTracking)
+        rounds = round(self.stages.rounds)
+        sent = rounds * int(self.method.numbers_sent(self.game, self.stages.network, self.state))
+        self.choices[-1] += f", in {rounds:,} rounds that sent {sent:,} numbers"
+        return {"rounds": rounds, "numbers_sent": sent}
+
+
+def _brief(method: SmoothTracking | RobustTracking) -> str:
     low = np.min(method.alpha)
     high = np.max(method.alpha)
     alpha = f"{low:.3g}" if low == high else f"{low:.3g} to {high:.3g}"
-    return f"{type(method).__name__} with alpha = {alpha} and beta = {method.beta:.3g}"
+    beta = f" and beta = {method.beta:.3g}" if isinstance(method, SmoothTracking) else ""
+    return f"{type(method).__name__} with alpha = {alpha}{beta}"

@@ -10,7 +10,7 @@ from aggnash._methods.primal_dual import PrimalDual
 from aggnash._solvers.residual import ResidualMeter, is_beside_a_pole
 from aggnash._solvers.stages import Pace
 from aggnash._support.arrays import size
-from aggnash_core import Array, Game, SimulationError, SmoothTracking, State
+from aggnash_core import Array, Game, Method, SimulationError, SmoothTracking, State
 
 _COLLAPSE = 1e-3  # of the contributions, after which the trackers start afresh
 
@@ -35,7 +35,7 @@ class Monitor:
         self._peak = 0.0
         return self.near.x
 
-    def measure(self, method: SmoothTracking, state: State, pace: Pace) -> None:
+    def measure(self, method: Method, state: State, pace: Pace) -> None:
         """Linearize at a stage's end, and tell `pace` the larger of the residual and the disagreement."""
         game = self.game
         before = self.near.x

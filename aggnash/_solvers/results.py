@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from aggnash._methods.robust_tracking import RobustTracking
 from aggnash_core import Array, SmoothTracking, Trajectory
 
 
@@ -59,7 +60,7 @@ class Solution(Equilibrium):
     ----------
     disagreement : float
         The largest error of an estimate, as a fraction of the largest contribution.
-    method : SmoothTracking, RatioTracking or PrimalDual
+    method : SmoothTracking, RatioTracking, PrimalDual or RobustTracking
         With the last gains.
     certified : bool
         Whether a proof covers them, and the steps that were taken with them.
@@ -70,10 +71,20 @@ class Solution(Equilibrium):
     """
 
     disagreement: float
-    method: SmoothTracking
+    method: SmoothTracking | RobustTracking
     certified: bool
     choices: tuple[str, ...]
     trajectory: Trajectory
+
+    @property
+    def rounds(self) -> int | None:
+        """The rounds that were run over a `Channel`. On a graph, roughly those that beta stands for."""
+        return self.info.get("rounds")
+
+    @property
+    def numbers_sent(self) -> int | None:
+        """The numbers that were sent over a `Channel`, with those that it lost. On a graph it is None."""
+        return self.info.get("numbers_sent")
 
     def __repr__(self) -> str:
         return "\n  ".join((super().__repr__(), *self.choices))

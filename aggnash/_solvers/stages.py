@@ -16,6 +16,7 @@ from aggnash_core import (
     Method,
     Network,
     SimulationError,
+    SmoothTracking,
     State,
     Trajectory,
 )
@@ -52,6 +53,7 @@ class Stages:
         self._bar = bar
         self.runs: list[Trajectory] = []
         self.clock = 0.0
+        self.rounds = 0.0  # that were run, or that the time on the clock stands for
 
     def affordable_times(self, state: State) -> int:
         """Return how many times a stage may record, its start and its end included."""
@@ -81,6 +83,9 @@ class Stages:
             self.runs[-1] = dataclasses.replace(self.runs[-1], state=())
         self.runs.append(dataclasses.replace(run, t=self.clock + run.t))
         self.clock += run.t[-1]
+        # A round can average by at most h beta = 1 / (2 d), as DiscreteTracking's default step does.
+        beta = run.method.beta if isinstance(run.method, SmoothTracking) else 0
+        self.rounds += run.t[-1] * max(1, 2 * beta * self.network.max_degree)
 
     def joined(self, names: list[str] | None) -> Trajectory:
         """Join the stages, less any row whose time round-off has merged with the one before."""

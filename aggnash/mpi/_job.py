@@ -18,6 +18,7 @@ from aggnash._integrators.clock import TimedState
 from aggnash._integrators.runge_kutta import RungeKutta
 from aggnash._integrators.simulation import simulate
 from aggnash._methods.discrete_tracking import DiscreteTracking
+from aggnash._methods.robust_tracking import RobustTracking
 from aggnash._support.arrays import size
 from aggnash._support.writing import PathLike
 from aggnash.mpi._blocks import as_part_of_all, block_starts, constants_of_all
@@ -114,8 +115,8 @@ def run(
 def _require_fit(method: Method, step: float | None) -> None:
     if method.discrete != (step is None):
         raise ValueError("give a step for a continuous method, and none for a discrete one")
-    if isinstance(method, SignTracking):
-        raise ValueError("SignTracking does not run under MPI: use simulate, or SmoothTracking")
+    if isinstance(method, SignTracking | RobustTracking):
+        raise ValueError(f"{type(method).__name__} does not run under MPI: use simulate, or SmoothTracking")
 
 
 def _without_addresses(text: str) -> str:

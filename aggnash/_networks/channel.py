@@ -1,0 +1,232 @@
+"""Links that lose messages and deliver them late. Pass a `Channel` in place of a graph."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from aggnash._networks.queries import adjacency
+from aggnash_core import Array, Graph, Network, Pieces, by_row, positive, whole
+
+Mail = tuple[Array, ...]  # all that a channel remembers between two rounds
+
+_NEVER = 2**62  # the lag of a lost message, and the age of one that was never sent
+_DRAWS_AT_ONCE = 4096  # so that a small graph need not start a generator in every round
+
+
+class Channel(Network):
+    """A graph whose messages are lost or late, at random and unknown to their senders. Time counts rounds.
+
+    `RobustTracking` makes up for every such message. Any other method in rounds works with the newest
+    value that it has heard from each neighbour, and ignores a neighbour until it has heard from it.
+
+    Parameters
+    ----------
+    graph : graph
+        The links, each direction of which fails on its own.
+    loss : float
+        The probability with which a message is lost.
+    delay : int
+        A message that is not lost takes from 0 to this many rounds longer, each with the same
+        probability. So a later message may overtake it.
+    seed : int
+    names : sequence of str, optional
+        For named players, pass `game.names`.
+
+    Raises
+    ------
+    ValueError
+        If the loss is not below 1, or the delay is no whole number.
+
+    Examples
+    --------
+    >>> import aggnash as ag
+    >>> game = ag.linear_cournot([1, 2, 3], intercept=20, slope=1)
+    >>> ag.solve(game, ag.Channel(ag.directed_cycle(3), loss=0.3, delay=3)).x.round(6)
+    array([5.5, 4.5, 3.5])
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        *,
+        loss: float = 0.0,
+        delay: int = 0,
+        seed: int = 0,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        if isinstance(graph, Network):
+            raise ValueError("a Channel takes a networkx graph or a matrix, whose links are fixed")
+        super().__init__(graph, names)
+        self._loss = positive("loss", loss, or_zero=True)
+        if self._loss >= 1:
+            raise ValueError("loss is a probability, and must be below 1, or nobody is ever heard")
+        self._delay = whole("delay", delay, 0)
+        self._seed = whole("seed", seed, 0)
+        self._hears = adjacency(self).sorted_indices()  # link k is its entry k
+
+    def pieces(self, t_final: float) -> Pieces:
+        return [(t_final, Wire(self))]
+
+    def _changes(self) -> bool:
+        return True
+
+    def _lags(self, block: int, n_rounds: int) -> Array:
+        """Draw how late each link is in a block of rounds. Any block can be drawn without those before it."""
+        rng = np.random.Generator(np.random.Philox(key=[self._seed, block], counter=[0, 0, 0, 1]))
+        beyond_loss = (rng.random((n_rounds, self._hears.nnz)) - self._loss) / (1 - self._loss)
+        return np.where(beyond_loss < 0, _NEVER, (beyond_loss * (self._delay + 1)).astype(int))
+
+    def __repr__(self) -> str:
+        return (
+            f"Channel({self._hears.nnz} links, loss={self._loss:g}, delay={self._delay}, seed={self._seed})"
+        )
+
+
+class _Stream(NamedTuple):
+    """The messages that carry one quantity. A method has one for each exchange that it makes in a round."""
+
+    sent: Array  # [j, i] is what player i sent j rounds ago
+    due: Array  # [j, k] is the lag of the newest message that link k will deliver in j rounds
+    heard: Array  # [k] is the newest message that link k has delivered
+    age: Array  # [k] is how many rounds ago that one was sent
+
+
+class Wire(Network):
+    """A channel during one run, as a method sees it.
+
+    No array is changed once its round is over, so `mail` stays true however the next round ends.
+    """
+
+    def __init__(self, channel: Channel, mail: Mail = ()) -> None:
+        self.channel = channel
+        self.size = channel.size
+        self.nodes = channel.nodes
+        self.imbalance = channel.imbalance
+        self.max_degree = channel.max_degree
+        self.laplacian = _LossyLaplacian(self)
+
+        hears = channel._hears
+        self.senders = hears.indices
+        self.hearers = np.repeat(np.arange(self.size), np.diff(hears.indptr))
+        self.out_degrees = np.bincount(self.senders, minlength=self.size)
+        self._every_link = np.arange(hears.nnz)
+        self._by_hearer = sp.csr_array(
+            (np.ones(hears.nnz), self._every_link, hears.indptr), (self.size, hears.nnz)
+        )
+        self._layout = np.concatenate(([channel._delay], self.senders, self.hearers))
+        if mail and not np.array_equal(mail[0], self._layout):
+            raise ValueError("state0 has messages under way on other links, or under another delay")
+        n_parts = len(_Stream._fields)
+        self._streams = [_Stream(*mail[k : k + n_parts]) for k in range(1, len(mail), n_parts)]
+        self._n_exchanges = 0  # in this round
+        self._lags: Array | None = None  # of this round's messages
+        self._block = -1
+        self._block_of_lags = np.zeros((max(1, _DRAWS_AT_ONCE // max(1, hears.nnz)), 0))
+
+    @property
+    def mail(self) -> Mail:
+        """The messages under way and the last ones heard, from which a run can be resumed."""
+        return self._layout, *(part for stream in self._streams for part in stream)
+
+    def begin_round(self, k: int) -> None:
+        """Draw the fate of round k's messages, and let those under way come one round nearer."""
+        block, row = divmod(k, len(self._block_of_lags))
+        if block != self._block:
+            self._block_of_lags = self.channel._lags(block, len(self._block_of_lags))
+            self._block = block
+        self._lags = self._block_of_lags[row]
+        for idle in range(self._n_exchanges, len(self._streams)):
+            self._streams[idle] = self._delivered(self._streams[idle])
+        self._streams = list(map(_one_round_later, self._streams))
+        self._n_exchanges = 0
+
+    def last_sent(self, shape: tuple[int, ...]) -> Array:
+        """Return what the exchange that comes next sent in the round before, or zeros at first."""
+        return self._next_stream(shape).sent[0]
+
+    def exchange(self, values: Array) -> tuple[Array, Array, Array]:
+        """Send row i of the values on all of player i's links.
+
+        Return three arrays with one row a link: the newest message before this round, the newest one
+        now, and whether there is any.
+        """
+        stream = self._next_stream(values.shape)
+        lags = self.lags()
+        on_their_way = np.flatnonzero(lags < _NEVER)
+        stream.sent[0] = values
+        stream.due[lags[on_their_way], on_their_way] = lags[on_their_way]
+        after = self._streams[self._n_exchanges] = self._delivered(stream)
+        self._n_exchanges += 1
+        return stream.heard, after.heard, after.age < _NEVER
+
+    def lags(self) -> Array:
+        """Return by how many rounds each link's message of this round is late."""
+        if self._lags is None:
+            raise ValueError(
+                "a Channel runs in rounds: take a method in rounds, and leave out the integrator"
+            )
+        return self._lags
+
+    def is_prompt(self, sender: int, hearer: int) -> bool:
+        """Tell whether this round's message on one link arrives within the round."""
+        start, end = self._by_hearer.indptr[hearer : hearer + 2]
+        return bool(self.lags()[start + self.senders[start:end].searchsorted(sender)] == 0)
+
+    def total_by_hearer(self, by_link: Array) -> Array:
+        """Add up, for each player, the rows of the links that it hears."""
+        return self._by_hearer @ by_link
+
+    def _next_stream(self, shape: tuple[int, ...]) -> _Stream:
+        if self._n_exchanges == len(self._streams):
+            n_links = len(self.senders)
+            n_lags = self.channel._delay + 1
+            never = np.full((n_lags, n_links), _NEVER)
+            heard = np.zeros((n_links, *shape[1:]))
+            self._streams.append(_Stream(np.zeros((n_lags, *shape)), never, heard, never[0].copy()))
+        stream = self._streams[self._n_exchanges]
+        if stream.sent.shape[1:] != shape:
+            raise ValueError("over a Channel, every round must send the same quantities in the same order")
+        return stream
+
+    def _delivered(self, stream: _Stream) -> _Stream:
+        """Take in the messages that are due now, but for those that a newer one has overtaken."""
+        news = np.flatnonzero(stream.due[0] < np.minimum(stream.age, _NEVER))
+        heard = stream.heard.copy()
+        age = stream.age.copy()
+        age[news] = stream.due[0, news]
+        heard[news] = stream.sent[age[news], self.senders[news]]
+        return _Stream(stream.sent, stream.due, heard, age)
+
+
+def _one_round_later(stream: _Stream) -> _Stream:
+    sent = np.concatenate((stream.sent[:1], stream.sent[:-1]))
+    due = np.concatenate((stream.due[1:], stream.due[:1]))
+    due[-1] = _NEVER
+    return _Stream(sent, due, stream.heard, stream.age + 1)
+
+
+class _LossyLaplacian:
+    """(L v)_i = sum_j a_ij (v_i - the newest v_j that i has heard), over the j that it has heard at all."""
+
+    def __init__(self, wire: Wire) -> None:
+        self._wire = wire
+
+    def __matmul__(self, values: Array) -> Array:
+        wire = self._wire
+        _, heard, is_known = wire.exchange(values)
+        weights = wire.channel._hears.data * is_known
+        return wire.total_by_hearer(by_row(weights, heard) * (values[wire.hearers] - heard))
+
+    def __getattr__(self, name: str) -> object:
+        raise AttributeError(
+            f"over a Channel, neighbours enter only through network.laplacian @, not .{name}"
+        )
+
+
+def links_of(network: Network) -> Network:
+    """Return a network's links as they are drawn, whatever becomes of their messages."""
+    return network.channel if isinstance(network, Wire) else network

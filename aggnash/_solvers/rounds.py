@@ -1,0 +1,142 @@
+"""The attempt of `solve` over a channel: real rounds of `RobustTracking`, in stages."""
+
+from __future__ import annotations
+
+import copy
+import math
+
+import numpy as np
+
+from aggnash._games.linearization import Linearization
+from aggnash._games.quadratic import is_quadratic
+from aggnash._integrators.clock import TimedState
+from aggnash._methods.robust_tracking import RobustTracking
+from aggnash._networks.averaging import Connectivity
+from aggnash._networks.channel import Channel
+from aggnash._solvers.gains import own_steps
+from aggnash._solvers.monitor import Monitor
+from aggnash._solvers.stages import Pace, Stages
+from aggnash._support.arrays import size
+from aggnash._support.blocks import norms
+from aggnash_core import Array, Gain, Game, Network, SimulationError, State, gradient_play
+
+MOST_ROUNDS = 2_000_000  # of all attempts together, which take a few minutes
+
+_SHORTEST_STAGE = 4  # rounds
+_STAGE_SHARE = 0.05  # of the rounds so far, and so the most by which their count can be too high
+_ROUGH_AGREEMENT = 0.03  # the disagreement at which the players start to move
+_REACH = 0.1  # of the contributions: the most that one round may change them, unless the game is quadratic
+_MOST_HALVINGS = 10  # of a step, to keep it within that reach
+_PROGRESS = 0.8  # of the least error so far: an attempt goes on while it gets below this in time
+_PATIENCE = 4  # times the rounds in which the slowest mode should fall by a factor e
+_LEAST_PATIENCE = 200  # rounds
+_TELLING_ROUNDS = 50_000  # after which the pace so far is taken as a forecast
+_HOPELESS = 2  # times the most rounds: a longer forecast ends the run
+
+
+class TooManyRounds(SimulationError):
+    """The run would pass the limit on its rounds, and a shorter step would only be slower."""
+
+
+def mixing_time(channel: Channel) -> float:
+    """Estimate the rounds in which a disagreement falls by a factor e."""
+    links = Network((channel._hears > 0).astype(float))
+    out_degree = links.max_degree + links.imbalance.max()
+    rounds_a_hop = 1 / (1 - channel._loss) + channel._delay
+    return (1 + out_degree) / Connectivity(links).value * rounds_a_hop
+
+
+class RoundsAttempt:
+    """Rounds from the monitor's best point, with a step that is fitted anew after each stage."""
+
+    def __init__(self, stages: Stages, monitor: Monitor, mixing_time: float, caution: int) -> None:
+        self._game = monitor.game
+        self._stages = stages
+        self._monitor = monitor
+        self._mixing_time = mixing_time
+        self._caution = caution
+        self._began = stages.clock
+        self._milestone = (0.0, math.inf)  # the rounds and the error at the last forecast
+        self._fit_the_step(monitor.best)
+
+    def run(self) -> State:
+        """Return the state at which the stopping test passes, or raise SimulationError."""
+        monitor = self._monitor
+        stages = self._stages
+        pace = Pace(self._game.shape, monitor.tol)
+        state = self.agreed_state(monitor.go_back_to_the_best(), _ROUGH_AGREEMENT)
+        least_error = math.inf
+        to_beat = math.inf
+        last_progress = stages.clock
+        while stages.clock - last_progress < self._patience:
+            state = self._stage(self._game, state, pace.error)
+            monitor.measure(self.method, state, pace)
+            if monitor.has_arrived(pace):
+                return state
+            if pace.error < to_beat:
+                to_beat = _PROGRESS * pace.error
+                last_progress = stages.clock
+            least_error = min(least_error, pace.error)
+            self._require_an_end_in_sight(least_error)
+            self._fit_the_step(monitor.near)
+            if monitor.trackers_are_swamped():
+                state = self.agreed_state(state[0], _ROUGH_AGREEMENT)
+        raise SimulationError("the error stopped falling")
+
+    def agreed_state(self, x: Array, disagreement: float) -> State:
+        """Start the trackers at x, and let the players only average until they agree this well."""
+        held = copy.copy(self._game)
+        held.gradient = lambda x, eta: np.zeros(x.shape)
+        state: State = TimedState(self.method.start(self._game, x), self._stages.clock)
+        allowed = disagreement * size(self._game.contribution(x))
+        aggregate = self._game.aggregate(x)
+        while size(self.method.estimates(self._game, state) - aggregate) > allowed:
+            state = self._stage(held, state, error=1)
+        return state
+
+    def _fit_the_step(self, near: Linearization) -> None:
+        """A player's move enters its own estimate in full at first. The step must be stable even then."""
+        steps = own_steps(near)
+        loop_gains = steps * norms(near.dG_deta) * norms(near.dphi_dx)
+        strongest = float(np.max(loop_gains))
+        shortened = steps / (1 + (strongest if np.ndim(steps) == 0 else loop_gains))
+        self.method = RobustTracking(_within_reach(near, shortened) / self._caution)
+        slowest_mode = (1 + strongest) * max(self._mixing_time, self._caution)
+        self._patience = max(_LEAST_PATIENCE * self._caution, _PATIENCE * slowest_mode)
+
+    def _stage(self, game: Game, state: State, error: float) -> State:
+        if self._stages.clock >= MOST_ROUNDS:
+            raise TooManyRounds(f"it has taken {MOST_ROUNDS:,} rounds")
+        n_rounds = max(_SHORTEST_STAGE, round(_STAGE_SHARE * (self._stages.clock - self._began)))
+        times = np.array([0, n_rounds // 2, n_rounds], float)
+        return self._stages.run(game, self.method, state, times, self.method.default_integrator(), error)
+
+    def _require_an_end_in_sight(self, error: float) -> None:
+        """Each time the rounds have doubled, forecast the rest from how far the error fell meanwhile."""
+        rounds, earlier_error = self._milestone
+        spent = self._stages.clock - self._began
+        if spent < 2 * rounds:
+            return
+        self._milestone = (spent, error)
+        if spent < _TELLING_ROUNDS or not self._monitor.tol < error < earlier_error:
+            return
+        rate = math.log(earlier_error / error) / (spent - rounds)
+        forecast = spent + math.log(error / self._monitor.tol) / rate
+        if forecast > _HOPELESS * MOST_ROUNDS:
+            raise TooManyRounds(
+                f"after {spent:,.0f} rounds the error is {error:.1e}, and at the present pace it would take "
+                f"{forecast:.0e} rounds"
+            )
+
+
+def _within_reach(near: Linearization, alpha: Gain) -> Gain:
+    """Halve the step until no estimate would leap to where the slopes at this point say nothing."""
+    reach = _REACH * size(near.contributions)
+    if is_quadratic(near.game) or not reach:
+        return alpha
+    for _ in range(_MOST_HALVINGS):
+        move = gradient_play(near.game, near.x, near.gradient, alpha)
+        if size(move) * size(near.dphi_dx) <= reach:
+            break
+        alpha = alpha / 2
+    return alpha
