@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from channels import channel
 from reading import reading
 from search import search
 from solving import central, coupled, gradient, solve
@@ -142,7 +143,9 @@ def mpi() -> Rows:
 
 CASES: dict[str, Callable[[], Rows]] = {case.__name__: case for case in (solve, coupled, central, gradient)}
 CASES |= {name: partial(speed, int(float(name[1:]))) for name in ("n2e1", "n1e4", "n1e5", "n1e6")}
-CASES |= {case.__name__: case for case in (stiff, connectivity, certificate, reading, memory, mpi, search)}
+CASES |= {
+    case.__name__: case for case in (stiff, connectivity, certificate, reading, channel, memory, mpi, search)
+}
 ALIASES = {"charging": "solve"}
 
 if __name__ == "__main__":

@@ -33,6 +33,7 @@ METHODS = {
     "primal-dual": (ag.PrimalDual(0.5, 3, [1, 2]), set(GRAPHS), 200, 1e-5),
     "pi": (ag.PITracking(0.5, 2), {"undirected"}, 50, 1e-7),
     "discrete": (ag.DiscreteTracking(0.5, 0.5), TWO_WAY | {"balanced"}, 400, 1e-7),
+    "robust": (ag.RobustTracking(0.5), set(GRAPHS), 400, 1e-7),
     "koshal": (ag.KoshalSync(0.5), TWO_WAY | {"balanced"}, 600, 1e-4),
     "gossip": (ag.KoshalGossip(0.5), TWO_WAY, 3000, 1e-3),
 }

@@ -88,7 +88,7 @@ class RobustTracking(MixingMethod):
 
     def update(self, game: Game, network: Network, state: State, k: int) -> State:
         x, mass, weight = state
-        if k == 0 and abs(weight.mean() - 1) > _WEIGHT_ROUND_OFF:
+        if k == 0 and isinstance(network, Wire) and abs(weight.mean() - 1) > _WEIGHT_ROUND_OFF:
             raise ValueError(
                 "state0 lacks the weight that was under way: pass the run's own state, not a copy"
             )

@@ -20,8 +20,12 @@ def test_the_catalogue_has_every_method():
 def test_it_reaches_the_equilibrium(name, game, graph):
     method, _, horizon, tol = METHODS[name]
     game = GAMES[game]
+    if method.discrete and graph == "failing digraph":  # its links must hold for whole rounds
+        graph = ag.LinkFailures(ag.directed_cycle(N), 0.2)
+    else:
+        graph = GRAPHS[graph]
     fast = {"sign": ag.Sliding(0.2, 1e-3)}.get(name, None if method.discrete else ag.Adaptive(1e-7, 1e-9))
-    run = ag.simulate(game, GRAPHS[graph], method, horizon, t_eval=[horizon], integrator=fast)
+    run = ag.simulate(game, graph, method, horizon, t_eval=[horizon], integrator=fast)
     x = ag.nash_equilibrium(game).x
     assert abs(run.x[-1] - x).max() < tol
     assert abs(run.eta[-1] - game.aggregate(x)).max() < 10 * tol

@@ -1,0 +1,88 @@
+"""`solve` over a channel, against the centralized solver and against counted messages."""
+
+import numpy as np
+import pytest
+from cases import curved_game, free, unbalanced
+
+import aggnash as ag
+from aggnash._solvers import rounds
+
+N = 10
+GAMES = {
+    "paper": ag.paper_game(N),
+    "demand response": ag.demand_response(np.linspace(50, 70, N), np.linspace(1, 1.5, N), 5, 0.08),
+    "Cournot": ag.linear_cournot(np.linspace(1, 2, N), intercept=100, slope=1),
+    "contest": ag.tullock_contest(np.linspace(1, 1.2, N), prize=5),
+}
+
+
+def solved(game, graph, **faults):
+    solution = ag.solve(game, ag.Channel(graph, **faults))
+    x_star = ag.nash_equilibrium(game, tol=1e-13).x
+    assert abs(solution.x - x_star).max() < 1e-8 * abs(x_star).max()
+    assert max(solution.residual, solution.disagreement) <= 1e-10
+    assert not solution.certified
+    return solution
+
+
+@pytest.mark.parametrize("kind", ["stand-in", "cycle"])
+@pytest.mark.parametrize("name", GAMES)
+def test_loss_and_delay_cost_under_five_times_the_rounds(name, kind):
+    graph = ag.paper_graph(N, kind)
+    assert solved(GAMES[name], graph, loss=0.3, delay=3).rounds < 5 * solved(GAMES[name], graph).rounds
+
+
+@pytest.mark.parametrize("faults", [{"loss": 0.9}, {"loss": 0.6, "delay": 20}])
+@pytest.mark.parametrize("game", [ag.tullock_contest([1, 1.1, 1.2, 1.3], 5), curved_game(0, 4)])
+def test_a_worse_channel_is_slower_but_right(game, faults):
+    assert solved(game, unbalanced(4), **faults).rounds > solved(game, unbalanced(4)).rounds
+
+
+def test_every_round_and_every_number_is_counted(monkeypatch, tmp_path):
+    """The first step diverges on this game, and the rounds that it wasted count too."""
+    played = []
+    update = ag.RobustTracking.update
+    monkeypatch.setattr(
+        ag.RobustTracking, "update", lambda *given: played.append(given[-1]) or update(*given)
+    )
+    game = ag.quadratic_game(0.5, 1, np.repeat([1.6, -1.6], 5), free(10))
+    solution = solved(game, ag.directed_cycle(10), loss=0.3, delay=3)
+    assert "given up" in solution.choices[0]
+    assert solution.rounds == len(played) == solution.trajectory.t[-1]
+    assert solution.numbers_sent == 10 * 5 * len(played)
+    assert f"{len(played):,} rounds" in repr(solution)
+    ag.save(solution, tmp_path / "run.npz")
+    assert ag.load(tmp_path / "run.npz").numbers_sent == solution.numbers_sent
+
+
+def test_a_local_optimum_is_left_over_a_channel_too():
+    game = ag.game_from_cost(lambda x, s: x * (2 * s - 9) + 3 * (1 - np.exp(-20 * x)), ag.Box([0, 0], 10))
+    assert solved(game, ag.directed_cycle(2), loss=0.3, delay=3).x == pytest.approx([3, 3])
+
+
+def test_a_game_that_does_not_settle_is_refused():
+    game = ag.Game(lambda x, eta: [1, -1] * (2 * eta - x - 1.5) - 0.1 * (x - 1.5), ag.Box([0, 0], 3))
+    with pytest.raises(ag.SimulationError, match="not monotone"):
+        ag.solve(game, ag.Channel(ag.directed_cycle(2), loss=0.3))
+
+
+@pytest.mark.parametrize(("telling", "message"), [(200, "at the present pace"), (10**6, "has taken 1,000")])
+def test_a_run_that_would_take_too_long_says_so(monkeypatch, telling, message):
+    monkeypatch.setattr(rounds, "MOST_ROUNDS", 1000)
+    monkeypatch.setattr(rounds, "_TELLING_ROUNDS", telling)
+    with pytest.raises(ag.SimulationError, match=f"too slow.*{message}") as stopped:
+        ag.solve(ag.linear_cournot(np.linspace(1, 2, 20), 100, 1), ag.Channel(ag.directed_cycle(20)))
+    assert stopped.value.trajectory.t[-1] < 1100
+
+
+def test_on_a_graph_the_rounds_are_those_in_which_euler_steps_cover_the_same_time():
+    graph = ag.directed_cycle(N)
+    solution = ag.solve(GAMES["paper"], graph)
+    method = ag.DiscreteTracking(solution.method.alpha, solution.method.beta)
+    step = method._default_step(GAMES["paper"], ag.Network(graph))
+    assert solution.rounds == pytest.approx(solution.trajectory.t[-1] / step, rel=0.01)
+    assert solution.numbers_sent is None
+    assert "stands for roughly" in solution.choices[-1]
+    assert ag.simulate(GAMES["paper"], graph, method, solution.rounds).x[-1] == pytest.approx(
+        solution.x, abs=1e-6
+    )
