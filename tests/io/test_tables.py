@@ -23,6 +23,7 @@ ROADS += "\t1\t2\t800\t0\t;\n\t2\t3\t600\t0\t;\n\t3\t1\t400\t1;\n"
         ("To Node,From Node\nb,a\nc,b\n", "a>b b>c"),
         ("# target source\n2 1\n3 2\n", "1>2 2>3"),
         ("# u v cost\n1 2 5\n2 3 6\n", "1>2:5 2>3:6"),
+        ("id,friend,years\n1,2,5\n1,3,6\n2,1,7\n3,1,7\n", "1>2:5 1>3:6 2>1:7 3>1:7"),
         ("#,from,to\n1,5,6\n2,6,7\n", "5>6 6>7"),
         ("branch,fbus,tbus\n1,5,6\n2,6,7\n", "5>6 6>7"),
         ('"","V1","V2"\n"1",5,6\n"2",6,7\n"3",7,5\n', "5>6 6>7 7>5"),
@@ -71,6 +72,7 @@ def test_a_table_is_read_as_it_was_meant(saved, text, edges):
         ("from,to,km\n1,2,5\n2,3,6\n", "line 1: .* weight=", {"weight": "km"}, "1>2:5 2>3:6"),
         ("from,to,w,value\n1,2,5,7\n", "line 1: the weight is there twice", {"weight": "value"}, "1>2:7"),
         ("1 2 9 5\n2 3 9 6\n", "source=", {"source": 0, "target": 1, "weight": 3}, "1>2:5 2>3:6"),
+        ("id,next,km\n1,2,7\n2,1,9\n", "source=", {"source": 0, "target": 1}, "1>2:7 2>1:9"),
         ("weight,i,j\n5,1,2\n6,2,3\n", "source=", {"source": "i", "target": "J"}, "1>2:5 2>3:6"),
         (
             "k,i,j\n1,2,3\n2,3,4\n3,4,5\n4,5,2\n",
@@ -175,7 +177,7 @@ def test_the_graph_says_what_was_read_and_can_still_be_saved(saved, tmp_path):
         "ignored: 'id', 'note'",
         "direction: undirected, as you asked",
         "size: 3 nodes and 1 edges, from 3 listed",
-        "listed both ways: 1 edges, each kept once",
+        "listed both ways: 1, each kept once",
     ]
     nx.write_graphml(graph, tmp_path / "again.graphml")
     assert edges_of(ag.read_graph(tmp_path / "again.graphml")) == "a-b:2"

@@ -143,7 +143,11 @@ class ColumnFinder:
 
     def _by_position(self, known: dict[str, int]) -> Layout:
         """Take the columns in the order source, target, weight, unless something speaks against that."""
-        places = [k for k in range(self.width) if k or not self._is_index(0) or self.width == 2]
+        # Of three columns, a first one that is called `id` may as well hold the sources.
+        has_an_index = (
+            self.width > 2 and self._is_index(0) and (self.width > len(ROLES) or not self._has_a_name(0))
+        )
+        places = list(range(1 if has_an_index else 0, self.width))
         settle = "pass source=, target= and weight=, by name or by place from 0"
         if len(places) < 2:
             raise self._error("a graph needs two columns: separate them by commas, tabs or spaces")
@@ -157,14 +161,16 @@ class ColumnFinder:
                 "adjacency list, write one row for each edge",
             )
         roles = dict(zip(ROLES, places, strict=False))
-        if any(roles.get(role) != place for role, place in known.items()) or self._may_start_with_an_index(
-            places
-        ):
+        is_out_of_order = any(roles.get(role) != place for role, place in known.items())
+        if is_out_of_order or self._may_start_with_an_index(places):
             raise self._error(f"the header {self.headings} does not say which column is which: {settle}")
         weight = None if self.options.weight is False else roles.get("weight")
         if weight and "weight" not in known and _TIME.fullmatch(heading(self.headings[weight])):
             raise self._error(f"is {self.name(weight)} the weight? Pass weight={weight}, or weight=False")
         return Layout(roles["source"], roles["target"], weight)
+
+    def _has_a_name(self, k: int) -> bool:
+        return heading(self.headings[k]) not in ("", "unnamed0")
 
     def _may_start_with_an_index(self, places: list[int]) -> bool:
         """Tell whether three columns under unknown headings could be a row number, a source and a target."""
@@ -174,5 +180,7 @@ class ColumnFinder:
         nodes = set(map(label, second))
         others = set(map(label, third))
         are_whole = all(isinstance(other, int) for other in others)
+        if places[0] == 0 and self._is_index(0) and len(set(first)) == len(first):
+            return are_whole or not any(map(is_number, third))
         are_alike = 2 * len(others & nodes) > max(len(nodes), len(others))
         return are_whole and are_alike and len(others) > 2 and counts_up(first)

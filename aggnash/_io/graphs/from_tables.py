@@ -14,7 +14,7 @@ from aggnash._io.graphs.dialects import find_dialect
 from aggnash._io.graphs.edge_lists import edge_list
 from aggnash._io.graphs.links import Links, numbered_links
 from aggnash._io.graphs.lookalikes import require_no_lookalike
-from aggnash._io.graphs.matrices import matrix_table
+from aggnash._io.graphs.matrix_tables import matrix_table
 from aggnash._io.graphs.options import GraphOptions
 from aggnash._io.source import Source
 from aggnash._io.tables.table import Table
@@ -90,13 +90,8 @@ def _plain_columns(table: Table, layout: Layout, body: bytes) -> np.ndarray | No
     """Return the rows as records, if each has integers for its ends and no cell can be read in two ways."""
     delimiter = table.delimiter or WHITESPACE
     separators = b" \t" if delimiter == WHITESPACE else delimiter.encode()
-    if (
-        delimiter == ";"
-        or table.options.decimal == ","
-        or body.translate(None, _PLAIN_CHARACTERS + separators)
-    ):
-        return None
-    if _has_leading_zeros(body):
+    point_is_in_doubt = delimiter == ";" or table.options.decimal == ","
+    if point_is_in_doubt or body.translate(None, _PLAIN_CHARACTERS + separators) or _has_leading_zeros(body):
         return None
     kinds = [np.int64 if k in (layout.source, layout.target) else float for k in range(len(table.columns))]
     try:

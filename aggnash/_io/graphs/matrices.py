@@ -1,24 +1,17 @@
-"""Reading an adjacency matrix, from a table or from an array of numbers."""
+"""The links of an adjacency matrix, whether it came from a table or from a stored array."""
 
 from __future__ import annotations
-
-import re
 
 import numpy as np
 import scipy.sparse as sp
 
-from aggnash._io.graphs.columns import ROLES, role_of
-from aggnash._io.graphs.links import Edges, Links, distinct_labels
-from aggnash._io.graphs.options import GraphOptions
+from aggnash._io.graphs.columns import ROLES
+from aggnash._io.graphs.links import Edges, Links
 from aggnash._io.source import Source
-from aggnash._io.tables.cells import Label, counts_up, heading, is_number, is_value, label
-from aggnash._io.tables.table import Table
+from aggnash._io.tables.cells import Label
 from aggnash_core import Array
 
 AMBIGUOUS = "table is ambiguous, an edge list or an adjacency matrix: pass kind='edges' or kind='matrix'"
-
-_NUMBERED = re.compile(r"(v|x|var|col|column)?(\d+)")  # the headings that R, MATLAB and pandas make up
-_ROWS_SEND = re.compile(r"(from|source)(to|target)")  # a corner such as "from \ to"
 
 
 def matrix_links(
@@ -55,189 +48,3 @@ def could_be_edges(square: Array, has_headings: bool = False) -> bool:
     # A wider table needs more: two columns that look like ids of the same nodes, and unlike the others.
     are_ids = pairs_differ and (ends[:, 0] != ends[:, 1]).all() and np.isin(ends[:, 1], ends[:, 0]).any()
     return bool(are_ids and (has_headings or (square % 1).any()) and not is_typical_matrix)
-
-
-def matrix_table(table: Table, options: GraphOptions) -> Links | None:
-    """Return the links of a table, or None if it is no matrix."""
-    if not table.lines:
-        return None
-    if not table.header and options.table.header is None and _has_labels_on_top(table, options):
-        table.take_header()
-    height = len(table.lines)
-    width = len(table.columns)
-    across = table.header.cells if table.header else []
-    if across and width > 2 and _labels_match(across, table.columns[0]):
-        return _labelled_on_both_sides(table)
-    if options.kind != "matrix" and _names_the_ends(table):
-        return None
-    if width == height + 1 and _has_labels_on_the_left(table, options):
-        return _links(table, table.columns[0], table.columns[1:])
-    has_an_index = bool(across) and not across[0]
-    if width == height and not has_an_index:
-        return _square(table, options)
-    if across and len(_keys(across[1:]) & _keys(table.columns[0])) > max(2, height / 2):
-        raise _mismatch(table)
-    return None
-
-
-def _ambiguous(table: Table, size: int) -> ValueError:
-    return table.error_at(0, f"this {size}x{size} {AMBIGUOUS}")
-
-
-def _has_loops(square: list[list[str]]) -> bool:
-    """Tell whether these columns have anything but zeros on their diagonal."""
-    return any(label(column[k]) != 0 for k, column in enumerate(square))
-
-
-def _has_empty_edges(table: Table) -> bool:
-    """Tell whether a third column has a zero, which is usual in a matrix and odd in a list of weights."""
-    return len(table.columns) >= len(ROLES) and 0 in map(label, table.columns[2])
-
-
-def _names_the_ends(table: Table) -> bool:
-    """Tell whether the header has a source and a target. But u, v and w may also be three nodes."""
-    across = table.header.cells if table.header else []
-    if not {"source", "target"} <= set(map(role_of, across)):
-        return False
-    if len(table.lines) == len(across) and max(map(len, across)) == 1 and _has_empty_edges(table):
-        raise _ambiguous(table, len(across))
-    return True
-
-
-def _key(cell: str) -> Label:
-    return label(cell.casefold())
-
-
-def _keys(cells: list[str]) -> set[Label]:
-    return set(map(_key, cells))
-
-
-def _without_corner(across: list[str]) -> list[str]:
-    return across[1:] if across[-1] else across[:-1]  # R leaves out the corner, and so ends a cell short
-
-
-def _labels_match(across: list[str], down: list[str]) -> bool:
-    names = _without_corner(across)
-    return len(names) == len(down) and (_keys(names) == _keys(down) or set(names) == set(down))
-
-
-def _has_labels_on_top(table: Table, options: GraphOptions) -> bool:
-    """Tell whether the first row, which passed for data, holds a matrix's labels."""
-    top = table.row(0)
-    down = table.columns[0][1:]
-    if len(top) < 2 or not down:
-        return False
-    if not top[0] and all(top[1:]) and len(top) > 2:
-        return True
-    if len(top) == len(down):  # one row more than a square has
-        return _heads_a_square(table, options)
-    has_names = not any(map(is_value, top[1:])) and all(map(is_value, table.row(1)[1:]))
-    if has_names and len(top) > len(ROLES):
-        return True
-    if not _labels_match(top, down) or len(set(down)) < len(down) or len(down) < 2:
-        return False
-    if not is_number(top[0]):
-        return all(map(is_value, table.row(1)[1:]))
-    is_symmetric = all(table.row(k) == column for k, column in enumerate(table.columns))
-    are_whole = all(isinstance(key, int) for key in _keys(down))
-    if len(top) > len(ROLES) and (
-        counts_up(down) or (are_whole and not is_symmetric and 0 not in _keys(down))
-    ):
-        cause = "are the first row and column labels, or weights? Pass header=True or header=False"
-        raise table.error_at(0, cause)
-    return False
-
-
-def _heads_a_square(table: Table, options: GraphOptions) -> bool:
-    """Tell whether the first row labels the columns of the square under it."""
-    top = table.row(0)
-    is_narrow = len(top) <= len(ROLES) and options.kind != "matrix"
-    if is_narrow and _has_loops([column[1:] for column in table.columns]):
-        return False
-    if counts_up(top) or (options.kind == "matrix" and len(_keys(top)) == len(top)):
-        return True
-    stands_apart = not _keys(top[:2]) & _keys([*table.columns[0][1:], *table.columns[1][1:]])
-    if is_narrow and len(_keys(top)) == len(top) and (stands_apart or _has_empty_edges(table)):
-        raise _ambiguous(table, len(top))
-    return False
-
-
-def _has_labels_on_the_left(table: Table, options: GraphOptions) -> bool:
-    """Tell whether the first column holds labels, under no header or under headings that only count."""
-    down = table.columns[0]
-    is_large = len(down) > len(ROLES) or options.kind == "matrix"
-    if not table.header:
-        are_names = not any(map(is_number, down)) and len(set(down)) == len(down)
-        if len(down) == 2 and options.kind != "matrix":
-            if are_names and all(map(is_number, table.columns[1])):
-                raise _ambiguous(table, 2)
-            return False
-        return len(down) > 1 and (are_names or options.kind == "matrix")
-    across = _without_corner(table.header.cells)
-    numbered = [_NUMBERED.fullmatch(heading(cell)) for cell in across]
-    if all(numbered) and counts_up([found[2] for found in numbered if found]):
-        if not is_large and _has_loops(table.columns[1:]):
-            raise _ambiguous(table, len(down))
-        return True
-    if is_large or len(_keys(across) & _keys(down)) > 1:
-        raise _mismatch(table)
-    return False
-
-
-def _mismatch(table: Table) -> ValueError:
-    assert table.header
-    across = [
-        cell for cell in _without_corner(table.header.cells) if _key(cell) not in _keys(table.columns[0])
-    ]
-    down = [cell for cell in table.columns[0] if _key(cell) not in _keys(table.header.cells)]
-    return table.source.error(
-        f"a matrix needs the same labels on both sides, once each, but only the columns have {across[:5]} "
-        f"and only the rows have {down[:5]}. If this is an edge list, pass source=, target= and weight=",
-        table.header.line,
-    )
-
-
-def _labelled_on_both_sides(table: Table) -> Links:
-    assert table.header
-    names = _without_corner(table.header.cells)
-    down = table.columns[0]
-    key = str if set(names) == set(down) else _key
-    column_of = dict(zip(map(key, names), table.columns[1:], strict=True))
-    links = _links(table, down, [column_of[key(name)] for name in down])
-    corner = table.header.cells[0] if table.header.cells[-1] else ""
-    if role_of(corner) == "source" or _ROWS_SEND.fullmatch(heading(corner)):
-        links.edges = links.edges.reversed()
-        links.account["layout"] = f"a matrix, in which a row holds what its node sends, as {corner!r} says"
-    return links
-
-
-def _square(table: Table, options: GraphOptions) -> Links | None:
-    size = len(table.lines)
-    has_names = bool(table.header and all(table.header.cells))
-    if options.kind != "matrix" and size <= len(ROLES):
-        cells = [cell for column in table.columns for cell in column]
-        if not all(map(is_number, cells)):
-            return None
-        if has_names and _has_loops(table.columns):
-            if _has_empty_edges(table):
-                raise _ambiguous(table, size)
-            return None
-    may_have_an_index = table.header and size > len(ROLES) and counts_up(table.columns[0])
-    if options.kind != "matrix" and may_have_an_index and _has_loops(table.columns):
-        raise _ambiguous(table, size)
-    names = table.header.cells if table.header and has_names else list(map(str, range(size)))
-    if options.kind != "matrix" and could_be_edges(_weights(table, table.columns), has_names):
-        raise table.error_at(0, f"this {size}x{size} {AMBIGUOUS}, or name the source= and target= columns")
-    return _links(table, names, table.columns)
-
-
-def _weights(table: Table, columns: list[list[str]]) -> Array:
-    first = len(table.columns) - len(columns) + 1
-    return table.numbers({f"the weight in column {k}": cells for k, cells in enumerate(columns, first)}).T
-
-
-def _links(table: Table, names: list[str], columns: list[list[str]]) -> Links:
-    if "" in names:
-        raise table.source.error("a row or a column of the matrix has no label")
-    hears = sp.coo_array(_weights(table, columns))
-    return matrix_links(table.source, hears, distinct_labels(table.source, names), np.array(table.lines))

@@ -176,7 +176,7 @@ def _read(file: Source, options: GraphOptions, add_parallel: bool, sparse: bool)
     if merger.n_added:
         account["parallel links"] = f"{merger.n_added} added to another"
     if merger.n_twins:
-        account["listed both ways"] = f"{merger.n_twins} edges, each kept once"
+        account["listed both ways"] = f"{merger.n_twins}, each kept once"
     result.graph = {"read": "\n".join(f"{name}: {fact}" for name, fact in account.items())}
     return result
 

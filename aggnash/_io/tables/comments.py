@@ -52,12 +52,13 @@ class Comments:
         return {cell for cell in cells if cell.startswith(COMMENT_MARKS)}
 
     def _could_be_data(self, row: Row) -> bool:
+        """Tell whether a marked row could be one whose first name starts with the mark, as `#1` does."""
         first, *rest = row.filled
         name = without_mark(first)
         usual = (self.data or self.marked)[-1].filled
         if not rest or len(row.filled) != len(usual) or (not name and self.delimiter == WHITESPACE):
             return False
-        if first in self._marked_names:
+        if first in self._marked_names:  # an edge leads to it
             return True
         if first.lstrip("#%/")[:1] in ("", " "):  # a mark that stands apart starts a comment
             return False
@@ -65,11 +66,11 @@ class Comments:
         is_commented_out = are_numbers if is_number(name) else name in self._names
         if is_commented_out:
             return False
-        if rest[0] in self._names:
+        if rest[0] in self._names:  # it leads to a known node
             return True
-        if self._holds_numbers(-1) and not is_number(rest[-1]):
+        if self._holds_numbers(-1) and not is_number(rest[-1]):  # it has words where numbers belong
             return False
-        if self.delimiter != WHITESPACE and " " not in first:
+        if self.delimiter != WHITESPACE and " " not in first:  # it starts with a name, and not with a phrase
             return True
         is_among_the_data = bool(self.data) and row.line > self.data[0].line
         return is_among_the_data or is_number(rest[-1])
@@ -87,11 +88,8 @@ class Comments:
         is_short = len(row.cells) < max(2, *(len(data.cells) for data in self.data[-LAST_ROWS:]))
         if is_short and len(row.cells) < uncut == self._width_with_remark(self.data[-1]):
             return True
-        if (
-            len(row.filled) != 2
-            or is_number(row.cells[-1])
-            or (row is self.data[0] and self._holds_numbers(1))
-        ):
+        heads_numbers = row is self.data[0] and self._holds_numbers(1)
+        if len(row.filled) != 2 or is_number(row.cells[-1]) or heads_numbers:
             return False
         return row.cells[-1] not in self._names or is_number(without_mark(row.remark))
 
