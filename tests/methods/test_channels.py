@@ -111,7 +111,22 @@ def test_other_methods_use_the_newest_value_that_they_have_heard(method):
         for (i, j), (_, value) in newest.items():
             theta[i] += 0.1 * graph[j][i]["weight"] * (value - eta[i])
         x = GAME.strategies.project(x - 0.1 * GAME.gradient(x, eta))
-    assert ag.simulate(GAME, lossy(graph), method, 60, x0=X0).x[-1] == pytest.approx(x, abs=1e-12)
+    run = ag.simulate(GAME, lossy(graph), method, 60, x0=X0)
+    assert run.x[-1] == pytest.approx(x, abs=1e-12)
+    assert run.eta[-1] == pytest.approx(theta + x, abs=1e-12)
+
+
+def test_in_gossip_only_a_player_who_hears_its_partner_in_time_averages():
+    channel = lossy(nx.path_graph(2), delay=1)
+    still = ag.Game(lambda x, eta: 0 * x, free(2))
+    run = ag.simulate(still, channel, ag.KoshalGossip(1), 12, x0=[0, 8])
+    post = Post(channel)
+    eta = np.array([0.0, 8.0])
+    for k in range(12):
+        prompt = [hearer for hearer, _, sent_in, _ in post.carry(k, eta) if sent_in == k]
+        eta[prompt] = eta.mean()
+        assert run.eta[k + 1] == pytest.approx(eta)
+    assert abs(eta.mean() - 4) > 0.1
 
 
 IN_ROUNDS = [

@@ -38,6 +38,12 @@ def test_a_worse_channel_is_slower_but_right(game, faults):
     assert solved(game, unbalanced(4), **faults).rounds > solved(game, unbalanced(4)).rounds
 
 
+def test_a_contest_that_starts_far_above_its_equilibrium_needs_no_second_attempt():
+    game = ag.tullock_contest(np.linspace(1, 1.2, 20), prize=5)
+    solution = solved(game, ag.paper_graph(20, "erdos-renyi"), loss=0.3, delay=3)
+    assert "given up" not in repr(solution)
+
+
 def test_every_round_and_every_number_is_counted(monkeypatch, tmp_path):
     """The first step diverges on this game, and the rounds that it wasted count too."""
     played = []
