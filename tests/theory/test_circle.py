@@ -106,6 +106,16 @@ def test_the_circle_criterion_reaches_95_percent_of_the_linearized_rate(game, al
         assert 0.95 * true <= certificate.rates["circle criterion"] <= certificate.rate <= true * (1 + 1e-6)
 
 
+def test_firms_that_are_priced_out_speed_up_the_end_of_a_run_but_not_the_certificate():
+    crowded = ag.linear_cournot(np.linspace(1, 60, 20), intercept=100, slope=1)
+    ring = nx.cycle_graph(20)
+    method = ag.SmoothTracking(0.09, 1)
+    rate = ag.certify(crowded, ring, 0.09, 1).rate
+    assert (ag.nash_equilibrium(crowded).x < 1e-9).sum() == 13
+    assert rate == pytest.approx(ag.asymptotic_rate(COURNOT, ring, method))  # there, every firm sells
+    assert rate / ag.asymptotic_rate(crowded, ring, method) == pytest.approx(0.40, abs=0.005)
+
+
 @pytest.mark.parametrize("graph", [ag.directed_cycle(10), nx.cycle_graph(10)])
 def test_gains_that_diverge_are_never_certified(graph):
     """The game is strongly monotone, but a player with c < 0 runs away if it hears too little of the rest."""
