@@ -18,6 +18,11 @@ MATLAB = "a MATLAB file"
 NPY = "a NumPy array"
 NPZ = "a NumPy or SciPy archive"
 
+TGF_ADVICE = (
+    "in the Trivial Graph Format; open it in yEd and save it as GraphML, or keep only the lines below the #"
+)
+LGL_ADVICE = "an LGL adjacency list; load it with igraph, and save it as GraphML"
+
 _HEAD = 20_000  # bytes, in which a format must show itself
 _AS_GRAPHML = "and save it with networkx.write_graphml"
 _PICKLE = "a pickle, which can run code and so is never read; save the graph as CSV or GraphML"
@@ -76,6 +81,8 @@ _SUFFIX_OTHERS = {
     **dict.fromkeys((".pkl", ".pickle", ".gpickle"), _PICKLE),
     ".adjlist": _TEXT_OTHERS[r"#.*\n# GMT"],
     ".metis": "a METIS adjacency list; write one row for each edge instead",
+    ".lgl": LGL_ADVICE,
+    ".tgf": TGF_ADVICE,
 }
 
 

@@ -184,6 +184,11 @@ def archive(module):
         ("digraph {\n a -> b\n}", "DOT .*read_dot"),
         (written(lambda file: nx.write_adjlist(GRAPH, file)), "adjacency list; .*read_adjlist"),
         (written(lambda file: nx.write_graph6(nx.path_graph(3), file)), "graph6"),
+        ("1 Oak\n2 Elm\n3 Fir\n#\n1 2\n2 3\n", "Trivial Graph Format"),
+        ("1 1\n2 2\n3 3\n#\n1 2\n2 3", "Trivial Graph Format"),
+        ("1 Oak\n2 Elm\n#\n1 2", "Trivial Graph Format"),
+        ("# Oak\nElm 1\nFir 2\n# Elm\nFir 3\n", "LGL adjacency list"),
+        ("# 1\n2 5\n3 7\n# 2\n3 9\n", "LGL adjacency list"),
         ("c roads\np sp 2 1\na 1 2 5\n", "DIMACS"),
         ("function mpc = case2\nmpc.version = '2';\n", "MATPOWER"),
         ("version https://git-lfs.github.com/spec/v1\noid sha256:0\nsize 5\n", "LFS pointer"),
@@ -284,3 +289,25 @@ def test_files_over_a_limit_are_refused_within_little_memory(saved):
     assert len(messages) == len(files)
     assert all("over the limit" in message for message in messages), messages
     assert ag.read_graph(files[2], sparse=True).shape == (4_900_000, 4_900_000)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 2\n2 3\n3 1\n#\n1 3\n",
+        "# ring\n#\n1 2\n2 3\n3 1\n1 3\n",
+        "1 2\n2 3\n#\n3 1\n1 3\n",
+        "# 1\n1 2\n1 3\n# 2\n2 3\n# 3\n3 1\n",
+        "# ring\n1 2\n2 3\n3 1\n# shortcut\n1 3\n",
+    ],
+)
+def test_comments_in_an_edge_list_are_not_taken_for_the_sections_of_tgf_or_lgl(tmp_path, text):
+    (tmp_path / "links").write_text(text)
+    assert sorted(ag.read_graph(tmp_path / "links").edges) == [(1, 2), (1, 3), (2, 3), (3, 1)]
+
+
+def test_an_edge_list_that_looks_like_tgf_is_settled_by_an_argument(tmp_path):
+    (tmp_path / "links").write_text("1 2\n2 3\n#\n2 1\n")
+    with pytest.raises(ValueError, match="comments=True"):
+        ag.read_graph(tmp_path / "links")
+    assert sorted(ag.read_graph(tmp_path / "links", comments=True).edges) == [(1, 2), (2, 1), (2, 3)]

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from aggnash._io.graphs.options import GraphOptions
+from aggnash._io.graphs.sections import require_no_sections
 from aggnash._io.source import Source
 from aggnash._io.tables.text import COMMENT_MARKS, split
 
@@ -41,6 +42,8 @@ def find_dialect(source: Source, text: str, options: GraphOptions) -> Dialect:
         return _networkx(source, text, options, delimiter)
     if _SNAP_UNDIRECTED.search(head):
         return Dialect("a SNAP edge list", text, replace(options, kind="edges"), two_way=True)
+    if options.table.comments is None:
+        require_no_sections(source, text)
     if ";" in head and ";" not in _ROW_END.sub("", text):
         text = _ROW_END.sub("", text)
     return Dialect("a text table", text, options)
