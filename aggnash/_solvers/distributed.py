@@ -26,7 +26,7 @@ from aggnash._solvers.gains import SMALL_GAME, CertifiedGains, Gains
 from aggnash._solvers.monitor import Monitor
 from aggnash._solvers.residual import ILL_CONDITIONED, Residual
 from aggnash._solvers.results import ConvergenceError, Solution
-from aggnash._solvers.rounds import RoundsAttempt, TooManyRounds, mixing_time
+from aggnash._solvers.rounds import RoundsAttempt, Sluggishness, TooManyRounds
 from aggnash._solvers.settling import settle
 from aggnash._solvers.stages import Stages
 from aggnash_core import (
@@ -47,7 +47,6 @@ _COARSE_CAUTIONS = (1, 4)  # by which the attempts in coarse steps shorten them
 _FLOW_CAUTIONS = (1, 10, 100, 1000)  # the same for those that follow the flow at estimated gains
 _ROUND_CAUTIONS = (1, 3, 10, 30)  # and for those in rounds
 _CLOSE_AGREEMENT = 1e-10  # to which the players average over a channel, before they look for best responses
-_TOO_SLOW = "Raise tol, connect the graph better, or run simulate with RobustTracking for as long as you like"
 _TINY_GAME = 50  # entries of x, up to which the certified flow takes no time worth saving
 
 _NOISE = 1e-7  # an error that stalls below this points to round-off or noise
@@ -302,7 +301,7 @@ class _SearchInRounds(_Search):
     def __init__(self, game: Game, network: Network, x0: Array, tol: float, bar: ProgressBar) -> None:
         super().__init__(game, network, x0, tol, bar)
         assert isinstance(network, Channel)
-        self._mixing_time = mixing_time(network)
+        self._sluggishness = Sluggishness(network)
         self.method = RobustTracking(1)
 
     def converge(self, x: Array, patient: bool) -> tuple[Linearization, Residual]:
@@ -311,13 +310,12 @@ class _SearchInRounds(_Search):
         untried = [caution for caution in _ROUND_CAUTIONS if caution not in self.failed]
         for caution in untried if patient else untried[:1]:
             self._announce(None, caution)
-            attempt = RoundsAttempt(self.stages, self.monitor, self._mixing_time, caution)
             try:
+                attempt = RoundsAttempt(self.stages, self.monitor, self._sluggishness, caution)
                 self.state = attempt.run()
             except TooManyRounds as error:
-                raise SimulationError(
-                    f"the channel is too slow for this game: {error}. {_TOO_SLOW}"
-                ) from None
+                advice = self._sluggishness.advice(self.names)
+                raise SimulationError(f"the channel is too slow for this game: {error}. {advice}") from None
             except SimulationError as error:
                 self._give_up()
                 self.failed[caution] = error.__cause__ or error
@@ -328,7 +326,7 @@ class _SearchInRounds(_Search):
         raise self._no_convergence()
 
     def _agreed_state(self, x: Array) -> State:
-        attempt = RoundsAttempt(self.stages, self.monitor, self._mixing_time, caution=1)
+        attempt = RoundsAttempt(self.stages, self.monitor, self._sluggishness, caution=1)
         return attempt.agreed_state(x, _CLOSE_AGREEMENT)
 
     def _traffic(self) -> dict[str, int]:

@@ -30,6 +30,8 @@ _MOST_HALVINGS = 10  # of a step, to keep it within that reach
 _PROGRESS = 0.8  # of the least error so far: an attempt goes on while it gets below this in time
 _PATIENCE = 4  # times the rounds in which the slowest mode should fall by a factor e
 _LEAST_PATIENCE = 200  # rounds
+_MOST_PUSHES = 10_000  # rounds of push-sum, from which its final weights are judged
+_FAINT = 0.01  # a weight below this is named as the reason for a slow run
 _TELLING_ROUNDS = 50_000  # after which the pace so far is taken as a forecast
 _HOPELESS = 2  # times the most rounds: a longer forecast ends the run
 
@@ -38,22 +40,53 @@ class TooManyRounds(SimulationError):
     """The run would pass the limit on its rounds, and a shorter step would only be slower."""
 
 
-def mixing_time(channel: Channel) -> float:
-    """Estimate the rounds in which a disagreement falls by a factor e."""
-    links = Network((channel._hears > 0).astype(float))
-    out_degree = links.max_degree + links.imbalance.max()
-    rounds_a_hop = 1 / (1 - channel._loss) + channel._delay
-    return (1 + out_degree) / Connectivity(links).value * rounds_a_hop
+class Sluggishness:
+    """The two ways in which a channel slows a run down.
+
+    Attributes
+    ----------
+    mixing_time : float
+        Roughly the rounds in which a disagreement falls by a factor e.
+    weights : array of shape (N,)
+        Those at which push-sum settles. A player of weight w < 1 makes only that share of its move.
+    """
+
+    def __init__(self, channel: Channel) -> None:
+        hears = (channel._hears > 0).astype(float)
+        links = Network(hears)
+        out_degree = links.max_degree + links.imbalance.max()
+        hops = (1 + out_degree) / Connectivity(links).value
+        self.mixing_time = hops * (1 / (1 - channel._loss) + channel._delay)
+
+        self.weights = np.ones(links.size)
+        n_shares = 1 + hears.sum(axis=0)
+        for _ in range(min(math.ceil(_PATIENCE * hops), _MOST_PUSHES)):
+            share = self.weights / n_shares
+            self.weights = share + hears @ share
+
+    def advice(self, names: list[str] | None) -> str:
+        """Say how to speed a run up, and name the player that holds the others up if there is one."""
+        faintest = int(self.weights.argmin())
+        weight = self.weights[faintest]
+        if weight > _FAINT:
+            return "Raise tol, connect the graph better, or run simulate with RobustTracking for longer"
+        return (
+            f"The graph is so unbalanced that player {names[faintest] if names else faintest} makes only "
+            f"{weight:.0e} of its move in a round: add links that lead to it"
+        )
 
 
 class RoundsAttempt:
     """Rounds from the monitor's best point, with a step that is fitted anew after each stage."""
 
-    def __init__(self, stages: Stages, monitor: Monitor, mixing_time: float, caution: int) -> None:
+    def __init__(self, stages: Stages, monitor: Monitor, sluggishness: Sluggishness, caution: int) -> None:
         self._game = monitor.game
         self._stages = stages
         self._monitor = monitor
-        self._mixing_time = mixing_time
+        self._mixing_time = sluggishness.mixing_time
+        self._faintest_weight = min(float(sluggishness.weights.min()), 1)
+        if self._faintest_weight * MOST_ROUNDS < _PATIENCE:
+            raise TooManyRounds(f"it would take over {MOST_ROUNDS:,} rounds")
         self._caution = caution
         self._began = stages.clock
         self._milestone = (0.0, math.inf)  # the rounds and the error at the last forecast
@@ -101,7 +134,8 @@ class RoundsAttempt:
         strongest = float(np.max(loop_gains))
         shortened = steps / (1 + (strongest if np.ndim(steps) == 0 else loop_gains))
         self.method = RobustTracking(_within_reach(near, shortened) / self._caution)
-        slowest_mode = (1 + strongest) * max(self._mixing_time, self._caution)
+        rounds_a_move = self._caution / self._faintest_weight
+        slowest_mode = (1 + strongest) * max(self._mixing_time, rounds_a_move)
         self._patience = max(_LEAST_PATIENCE * self._caution, _PATIENCE * slowest_mode)
 
     def _stage(self, game: Game, state: State, error: float) -> State:

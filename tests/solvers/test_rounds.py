@@ -1,5 +1,6 @@
 """`solve` over a channel, against the centralized solver and against counted messages."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from cases import curved_game, free, unbalanced
@@ -36,6 +37,27 @@ def test_loss_and_delay_cost_under_five_times_the_rounds(name, kind):
 @pytest.mark.parametrize("game", [ag.tullock_contest([1, 1.1, 1.2, 1.3], 5), curved_game(0, 4)])
 def test_a_worse_channel_is_slower_but_right(game, faults):
     assert solved(game, unbalanced(4), **faults).rounds > solved(game, unbalanced(4)).rounds
+
+
+def leaky_ring(n):
+    """Players return half of what they send to player 0, so their weights halve at each hop."""
+    return nx.DiGraph([(i, (i + 1) % n) for i in range(n)] + [(i, 0) for i in range(2, n - 1)])
+
+
+def test_a_player_of_faint_weight_is_waited_for():
+    solved(ag.linear_cournot(np.linspace(1, 2, 11), 100, 1), leaky_ring(11))
+
+
+def test_the_expected_weights_are_those_that_a_run_ends_with():
+    channel = ag.Channel(leaky_ring(20))
+    *_, weights = ag.simulate(ag.paper_game(), channel, ag.RobustTracking(1), 500).state
+    assert rounds.Sluggishness(channel).weights == pytest.approx(weights, rel=1e-3)
+
+
+def test_a_player_too_faint_to_wait_for_is_named_at_once():
+    graph = nx.relabel_nodes(leaky_ring(60), lambda i: f"bus {i}")
+    with pytest.raises(ag.SimulationError, match="too slow.*player bus 59 makes only"):
+        ag.solve(ag.paper_game(60), ag.Channel(graph, loss=0.3))
 
 
 def test_a_contest_that_starts_far_above_its_equilibrium_needs_no_second_attempt():
