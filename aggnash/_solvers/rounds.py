@@ -25,14 +25,16 @@ MOST_ROUNDS = 2_000_000  # of all attempts together, which take a few minutes
 _SHORTEST_STAGE = 4  # rounds
 _STAGE_SHARE = 0.05  # of the rounds so far, and so the most by which their count can be too high
 _ROUGH_AGREEMENT = 0.03  # the disagreement at which the players start to move
-_REACH = 0.1  # of the contributions: the most that one round may change them, unless the game is quadratic
-_MOST_HALVINGS = 10  # of a step, to keep it within that reach
+_REACH = 0.1  # of the mean contribution: the most that a round may change one, unless the game is quadratic
+_MOST_HALVINGS = 60  # of a step, to keep it within that reach
 _PROGRESS = 0.8  # of the least error so far: an attempt goes on while it gets below this in time
+_DESCENT = 0.98  # of the least total of the decisions so far: getting below this is progress too
 _PATIENCE = 4  # times the rounds in which the slowest mode should fall by a factor e
 _LEAST_PATIENCE = 200  # rounds
 _MOST_PUSHES = 10_000  # rounds of push-sum, from which its final weights are judged
 _FAINT = 0.01  # a weight below this is named as the reason for a slow run
 _TELLING_ROUNDS = 50_000  # after which the pace so far is taken as a forecast
+_TELLING_ERROR = 0.9  # a relative error near 1 does not show the pace
 _HOPELESS = 2  # times the most rounds: a longer forecast ends the run
 
 
@@ -100,6 +102,7 @@ class RoundsAttempt:
         state = self.agreed_state(monitor.go_back_to_the_best(), _ROUGH_AGREEMENT)
         least_error = math.inf
         to_beat = math.inf
+        total_to_beat = math.inf
         last_progress = stages.clock
         while stages.clock - last_progress < self._patience:
             state = self._stage(self._game, state, pace.error)
@@ -108,6 +111,10 @@ class RoundsAttempt:
                 return state
             if pace.error < to_beat:
                 to_beat = _PROGRESS * pace.error
+                last_progress = stages.clock
+            total = abs(state[0]).sum()
+            if total < total_to_beat:  # far above the equilibrium, the relative error stays at 1
+                total_to_beat = _DESCENT * total
                 last_progress = stages.clock
             least_error = min(least_error, pace.error)
             self._require_an_end_in_sight(least_error)
@@ -152,7 +159,7 @@ class RoundsAttempt:
         if spent < 2 * rounds:
             return
         self._milestone = (spent, error)
-        if spent < _TELLING_ROUNDS or not self._monitor.tol < error < earlier_error:
+        if spent < _TELLING_ROUNDS or not self._monitor.tol < error < earlier_error < _TELLING_ERROR:
             return
         rate = math.log(earlier_error / error) / (spent - rounds)
         forecast = spent + math.log(error / self._monitor.tol) / rate
@@ -165,7 +172,7 @@ class RoundsAttempt:
 
 def _within_reach(near: Linearization, alpha: Gain) -> Gain:
     """Halve the step until no estimate would leap to where the slopes at this point say nothing."""
-    reach = _REACH * size(near.contributions)
+    reach = _REACH * size(abs(near.contributions).mean(axis=0))
     if is_quadratic(near.game) or not reach:
         return alpha
     for _ in range(_MOST_HALVINGS):

@@ -66,6 +66,13 @@ def test_a_contest_that_starts_far_above_its_equilibrium_needs_no_second_attempt
     assert "given up" not in repr(solution)
 
 
+@pytest.mark.parametrize(
+    ("n", "prize", "faults"), [(4, 0.01, {"loss": 0.7}), (12, 0.1, {"loss": 0.7, "delay": 3})]
+)
+def test_a_contest_comes_down_from_a_start_that_dwarfs_its_prize(n, prize, faults):
+    solved(ag.tullock_contest(np.linspace(1, 2, n), prize), nx.star_graph(n - 1), **faults)
+
+
 def test_every_round_and_every_number_is_counted(monkeypatch, tmp_path):
     """The first step diverges on this game, and the rounds that it wasted count too."""
     played = []
