@@ -29,6 +29,7 @@ _REACH = 0.1  # of the mean contribution: the most that a round may change one, 
 _MOST_HALVINGS = 60  # of a step, to keep it within that reach
 _PROGRESS = 0.8  # of the least error so far: an attempt goes on while it gets below this in time
 _DESCENT = 0.98  # of the least total of the decisions so far: getting below this is progress too
+_EASING = 0.9999  # of the shortest move asked for so far: a smaller fall may be noise
 _PATIENCE = 4  # times the rounds in which the slowest mode should fall by a factor e
 _LEAST_PATIENCE = 200  # rounds
 _MOST_PUSHES = 10_000  # rounds of push-sum, from which its final weights are judged
@@ -78,6 +79,36 @@ class Sluggishness:
         )
 
 
+class _Records:
+    """The three signs that an attempt is getting somewhere. Each has a record to beat."""
+
+    def __init__(self) -> None:
+        self._error = math.inf
+        self._total = math.inf
+        self._response = math.inf
+
+    def show_progress(self, near: Linearization, pace: Pace) -> bool:
+        """Tell whether the last stage has beaten a record, and renew those that it has."""
+        error_fell = pace.error < self._error
+        if error_fell:
+            self._error = _PROGRESS * pace.error
+
+        # Far above the equilibrium the relative error stays at 1, while the decisions come down.
+        total = float(abs(near.x).sum())
+        came_down = total < self._total
+        if came_down:
+            self._total = _DESCENT * total
+
+        # An ill-conditioned game creeps along one line, and a shorter step would only slow it.
+        # Unlike players who run away, these ask for ever shorter moves.
+        response = float(np.linalg.norm(near.response()))
+        creeps_in = response < self._response and pace.keeps_its_way()
+        if creeps_in:
+            self._response = _EASING * response
+
+        return error_fell or came_down or creeps_in
+
+
 class RoundsAttempt:
     """Rounds from the monitor's best point, with a step that is fitted anew after each stage."""
 
@@ -101,20 +132,14 @@ class RoundsAttempt:
         pace = Pace(self._game.shape, monitor.tol)
         state = self.agreed_state(monitor.go_back_to_the_best(), _ROUGH_AGREEMENT)
         least_error = math.inf
-        to_beat = math.inf
-        total_to_beat = math.inf
+        records = _Records()
         last_progress = stages.clock
         while stages.clock - last_progress < self._patience:
             state = self._stage(self._game, state, pace.error)
             monitor.measure(self.method, state, pace)
             if monitor.has_arrived(pace):
                 return state
-            if pace.error < to_beat:
-                to_beat = _PROGRESS * pace.error
-                last_progress = stages.clock
-            total = abs(state[0]).sum()
-            if total < total_to_beat:  # far above the equilibrium, the relative error stays at 1
-                total_to_beat = _DESCENT * total
+            if records.show_progress(monitor.near, pace):
                 last_progress = stages.clock
             least_error = min(least_error, pace.error)
             self._require_an_end_in_sight(least_error)

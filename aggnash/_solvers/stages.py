@@ -157,9 +157,13 @@ class Pace:
 
     def is_travelling(self) -> bool:
         """Tell whether x is on a long straight way, along which the error need not fall."""
+        return self.error > _NEARLY_THERE and self.keeps_its_way()
+
+    def keeps_its_way(self) -> bool:
+        """Tell whether x moved in much the same direction in the last two stages."""
         lengths = np.linalg.norm(self._move) * np.linalg.norm(self._last_move)
         cosine = np.vdot(self._move, self._last_move) / (lengths or 1)
-        return bool(self.error > _NEARLY_THERE and cosine > _SAME_WAY)
+        return bool(cosine > _SAME_WAY)
 
     def is_hopeless(self) -> bool:
         """Tell whether the stages can grow no longer."""

@@ -73,6 +73,22 @@ def test_a_contest_comes_down_from_a_start_that_dwarfs_its_prize(n, prize, fault
     solved(ag.tullock_contest(np.linspace(1, 2, n), prize), nx.star_graph(n - 1), **faults)
 
 
+def test_an_ill_conditioned_game_is_waited_for():
+    """Each player's entries differ 2000-fold in curvature, and the equilibrium has a closed form."""
+    curvatures = np.array([2000, 1])
+    game = ag.Game(lambda x, eta: curvatures * x + 0.1 * eta - 1, free(3, 2))
+    solution = ag.solve(game, ag.Channel(ag.directed_cycle(3), loss=0.3), tol=1e-6)
+    assert solution.x == pytest.approx(np.tile(1 / (curvatures + 0.1), (3, 1)), rel=1e-4)
+    assert "given up" not in repr(solution)
+
+
+@pytest.mark.parametrize("gradient", [lambda x, eta: x - eta - 1, lambda x, eta: -np.exp(-x)])
+def test_players_who_run_away_are_not_waited_for(gradient):
+    with pytest.raises(ag.SimulationError, match="no equilibrium") as stopped:
+        ag.solve(ag.Game(gradient, ag.Box([0, 0, 0], np.inf)), ag.Channel(ag.directed_cycle(3), loss=0.3))
+    assert stopped.value.trajectory.t[-1] < 50_000
+
+
 def test_every_round_and_every_number_is_counted(monkeypatch, tmp_path):
     """The first step diverges on this game, and the rounds that it wasted count too."""
     played = []
