@@ -468,6 +468,14 @@ class Network:
         """Mark the nodes with a link that differs in its two directions."""
         return abs(self.laplacian - self.laplacian.T).sum(axis=1) > 0
 
+    @cached_property
+    def _labels(self) -> list[str] | None:
+        """The nodes as text, or None if they only count the rows."""
+        nodes = self.nodes
+        if not nodes or isinstance(nodes, range) or nodes == list(range(self.size)):
+            return None
+        return list(map(str, nodes))
+
     def _hint_of_direction(self) -> str:
         """Suggest that the links were meant to be undirected, if none of them runs both ways."""
         links = self.laplacian < 0
@@ -521,11 +529,8 @@ def _reordered(matrix: LabelledMatrix, nodes: Sequence[object]) -> sp.csr_array:
 
 
 def player_names(game: Game, network: Network) -> list[str] | None:
-    """Return the game's names, or else the graph's labels unless they only count the rows."""
-    nodes = network.nodes
-    if game.names or not nodes or isinstance(nodes, range) or nodes == list(range(network.size)):
-        return game.names
-    return list(map(str, nodes))
+    """Return the game's names, or else the graph's labels if it has any."""
+    return game.names or network._labels
 
 
 def as_network(graph: Graph, names: Sequence[str] | None = None) -> Network:

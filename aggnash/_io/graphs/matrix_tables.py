@@ -151,10 +151,10 @@ def _has_labels_on_the_left(table: Table, options: GraphOptions) -> bool:
 
 def _mismatch(table: Table) -> ValueError:
     assert table.header
-    across = [
-        cell for cell in _without_corner(table.header.cells) if _key(cell) not in _keys(table.columns[0])
-    ]
-    down = [cell for cell in table.columns[0] if _key(cell) not in _keys(table.header.cells)]
+    on_the_left = _keys(table.columns[0])
+    on_top = _keys(table.header.cells)
+    across = [cell for cell in _without_corner(table.header.cells) if _key(cell) not in on_the_left]
+    down = [cell for cell in table.columns[0] if _key(cell) not in on_top]
     return table.source.error(
         f"a matrix needs the same labels on both sides, once each, but only the columns have {across[:5]} "
         f"and only the rows have {down[:5]}. If this is an edge list, pass source=, target= and weight=",
