@@ -25,6 +25,7 @@ LGL_ADVICE = "an LGL adjacency list; load it with igraph, and save it as GraphML
 
 _HEAD = 20_000  # bytes, in which a format must show itself
 _AS_GRAPHML = "and save it with networkx.write_graphml"
+_ADJACENCY_LIST = f"an adjacency list; load it with networkx.read_adjlist, {_AS_GRAPHML}"
 _PICKLE = "a pickle, which can run code and so is never read; save the graph as CSV or GraphML"
 
 _BINARY_FORMATS = {rb"\x93NUMPY": NPY, rb"MATLAB 5\.0": MATLAB}
@@ -56,7 +57,7 @@ _TEXT_OTHERS = {
     _PREAMBLE + r'(?s:/\*.*?\*/\s*)?(strict\s+)?(di)?graph\b\s*(\w+|"[^"]*")?\s*\{': (
         f"in Graphviz's DOT language; load it with networkx.nx_pydot.read_dot, {_AS_GRAPHML}"
     ),
-    r"#.*\n# GMT": f"an adjacency list; load it with networkx.read_adjlist, {_AS_GRAPHML}",
+    r"#.*\n# GMT": _ADJACENCY_LIST,
     r">>(graph6|sparse6)<<": f"in graph6 or sparse6; load it with networkx, {_AS_GRAPHML}",
     r"(c(\s.*)?\n|\n)*p\s+[a-z]+\s+\d+\s+\d+\s*\n": (
         "a DIMACS file; keep only the lines of its edges, and pass source=1, target=2"
@@ -79,7 +80,7 @@ _SUFFIX_FORMATS = {
 }
 _SUFFIX_OTHERS = {
     **dict.fromkeys((".pkl", ".pickle", ".gpickle"), _PICKLE),
-    ".adjlist": _TEXT_OTHERS[r"#.*\n# GMT"],
+    ".adjlist": _ADJACENCY_LIST,
     ".metis": "a METIS adjacency list; write one row for each edge instead",
     ".lgl": LGL_ADVICE,
     ".tgf": TGF_ADVICE,

@@ -127,9 +127,8 @@ class _Search:
         self.gains = Gains(game, Connectivity(network))
         self.stages = Stages(network, tol, bar)
         self._begin_at(x0)
-        self.method: SmoothTracking | RobustTracking = SmoothTracking(
-            1, 1
-        )  # until the first attempt has its own
+        # This method stands in until the first attempt has its own.
+        self.method: SmoothTracking | RobustTracking = SmoothTracking(1, 1)
         self.state: State = ()  # at the last point that the players converged to
         self.certified = False
         self.trusts_constants = True

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from aggnash._integrators.compiled import Compiled, pays
 from aggnash._solvers.gains import SMALL_GAME, Gains, are_alike, carried_over
 from aggnash._solvers.monitor import Monitor, with_fresh_trackers
-from aggnash._solvers.stages import FIRST_SPAN, Pace, Patience, Stages
+from aggnash._solvers.stages import FIRST_SPAN, Pace, Patience, Stages, held_still
 from aggnash._support.arrays import size
 from aggnash_core import Adaptive, Array, Game, SimulationError, SmoothTracking, State, Steps, System
 
@@ -99,11 +98,9 @@ class FlowAttempt:
 
     def _agree(self, state: State, e_folds: float) -> State:
         """Average with the decisions held, so that no cost is asked about an aggregate far from the truth."""
-        held = copy.copy(self._game)
-        held.gradient = lambda x, eta: np.zeros(x.shape)
         averaging = dataclasses.replace(self.method, alpha=_HELD * self.method.alpha)
         span = e_folds / (self.method.beta * self._gains.connectivity.value)
-        return self._stage(held, averaging, state, span, error=1)
+        return self._stage(held_still(self._game), averaging, state, span, error=1)
 
     def _stage(self, game: Game, method: SmoothTracking, state: State, span: float, error: float) -> State:
         """Run one stage, as accurately as this error calls for."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 
 import numpy as np
@@ -15,7 +14,7 @@ from aggnash._networks.averaging import Connectivity
 from aggnash._networks.channel import Channel
 from aggnash._solvers.gains import own_steps
 from aggnash._solvers.monitor import Monitor
-from aggnash._solvers.stages import Pace, Stages
+from aggnash._solvers.stages import Pace, Stages, held_still
 from aggnash._support.arrays import size
 from aggnash._support.blocks import norms
 from aggnash_core import Array, Gain, Game, Network, SimulationError, State, gradient_play
@@ -150,8 +149,7 @@ class RoundsAttempt:
 
     def agreed_state(self, x: Array, disagreement: float) -> State:
         """Start the trackers at x, and let the players only average until they agree this well."""
-        held = copy.copy(self._game)
-        held.gradient = lambda x, eta: np.zeros(x.shape)
+        held = held_still(self._game)
         state: State = TimedState(self.method.start(self._game, x), self._stages.clock)
         allowed = disagreement * size(self._game.contribution(x))
         aggregate = self._game.aggregate(x)

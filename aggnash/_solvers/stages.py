@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 
 import numpy as np
@@ -42,6 +43,13 @@ _STEADY_RATE = 1e-2  # an error below which its rate of decay can be extrapolate
 _MOST_GROWTH = 3  # by that extrapolation
 _OVERSHOOT = 10  # the last stage aims this far below the tolerance
 _LEAST_AIM = 30  # and each one at dividing the error by this at least
+
+
+def held_still(game: Game) -> Game:
+    """Return the game with no gradient, in which the players only average their estimates."""
+    held = copy.copy(game)
+    held.gradient = lambda x, eta: np.zeros(x.shape)
+    return held
 
 
 class Stages:

@@ -100,7 +100,7 @@ class _Names:
     def _is_unclear_number(self, cell: str, key: Label) -> bool:
         if isinstance(key, str):
             return _FRACTION.fullmatch(cell) is not None
-        usual_mark = self.table.options.decimal or ("," if self.table.delimiter == ";" else ".")
+        usual_mark = self.table.options.decimal or self.table.usual_decimal
         return _IN_THOUSANDS.fullmatch(cell) is not None and usual_mark not in cell
 
     def _require_one_node(self, groups: list[list[str]]) -> None:

@@ -140,7 +140,7 @@ def read_json(source: Source, options: GraphOptions) -> Links:
             "this JSON does not say whether its links are directed: pass directed=True or False"
         )
     with source.reading("node-link JSON"):
-        names = _json_nodes(source, data["nodes"])
+        ids = _json_ids(source, data["nodes"])
         records = []
         for link in data[key]:
             attributes = {
@@ -150,19 +150,20 @@ def read_json(source: Source, options: GraphOptions) -> Links:
                 Record(_json_id(link["source"]), _json_id(link["target"]), attributes, not directed)
             )
     ends = {end for record in records for end in (record.source, record.target)}
-    if not any(isinstance(node, int) for node in names) and all(isinstance(end, int) for end in ends):
-        names = {k: node if name is None else name for k, (node, name) in enumerate(names.items())}
+    names: dict[Hashable, object] = dict.fromkeys(ids)
+    if not any(isinstance(node, int) for node in ids) and all(isinstance(end, int) for end in ends):
+        names = dict(enumerate(ids))  # the links give their ends by place, so the ids are names
     links = record_links(source, names, records, options)
     links.may_be_parallel = data.get("multigraph", True)
     return _with_direction(links, not directed)
 
 
-def _json_nodes(source: Source, nodes: list[dict[str, object]]) -> dict[Hashable, object]:
-    """Return each node's name by its id. A node that has no id goes by its name, or else by its place."""
+def _json_ids(source: Source, nodes: list[dict[str, object]]) -> list[Hashable]:
+    """Return the nodes' ids. A node that has no id goes by its name, or else by its place."""
     ids = [_json_id(node.get("id", node.get("name", k))) for k, node in enumerate(nodes)]
     if len(set(ids)) < len(ids):
         raise source.error("two nodes have the same id")
-    return dict.fromkeys(ids)
+    return ids
 
 
 def _json_id(value: object) -> Hashable:

@@ -90,7 +90,7 @@ def _plain_columns(table: Table, layout: Layout, body: bytes) -> np.ndarray | No
     """Return the rows as records, if each has integers for its ends and no cell can be read in two ways."""
     delimiter = table.delimiter or WHITESPACE
     separators = b" \t" if delimiter == WHITESPACE else delimiter.encode()
-    point_is_in_doubt = delimiter == ";" or table.options.decimal == ","
+    point_is_in_doubt = "," in (table.usual_decimal, table.options.decimal)
     if point_is_in_doubt or body.translate(None, _PLAIN_CHARACTERS + separators) or _has_leading_zeros(body):
         return None
     kinds = [np.int64 if k in (layout.source, layout.target) else float for k in range(len(table.columns))]

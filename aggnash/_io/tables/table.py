@@ -116,11 +116,15 @@ class Table:
         """Return an error that names the line of one row of data."""
         return self.source.error(cause, self.lines[k])
 
+    @property
+    def usual_decimal(self) -> str:
+        """The decimal mark that goes with the delimiter."""
+        return "," if self.delimiter == ";" else "."
+
     def numbers(self, columns: dict[str, list[str]], may_be_infinite: tuple[str, ...] = ()) -> Array:
         """Convert these columns, which errors call by their keys. The result has one row for each."""
-        usual = "," if self.delimiter == ";" else "."
         try:
-            values = to_numbers(list(chain(*columns.values())), self.options.decimal, usual)
+            values = to_numbers(list(chain(*columns.values())), self.options.decimal, self.usual_decimal)
         except BadCell as bad:
             k, name = min(
                 (cells.index(bad.cell), name) for name, cells in columns.items() if bad.cell in cells
