@@ -149,6 +149,10 @@ class _VectorizedGame(GameOfCosts):
         _require_one_a_player(costs.shape, allowed=[(len(x),)])
         return costs
 
+    def _traceable_own_cost(self, x: Array, eta: Array) -> Function:
+        """Return the user's cost, untouched by any copy, as each player sees it when it alone moves."""
+        return self._conventions.own_cost(self._users_cost, self._users_contribution, x, eta)
+
     def _gradient_among(self, n_players: int) -> Function:
         conventions = dataclasses.replace(self._conventions, n_players=n_players)
         return conventions.gradient(self._users_cost, self._users_contribution, self.strategies)

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from aggnash._games.derivatives.differences import SlopeError
 from aggnash._games.derivatives.jacobians import jacobian_blocks, jacobians
+from aggnash._games.derivatives.reverse import reverse_gradient
 from aggnash._games.game import Game
 from aggnash._games.kinds import contributes_its_decision
 from aggnash._games.quadratic import is_quadratic
@@ -16,6 +18,7 @@ from aggnash_core import ROUND_OFF, Array, Box
 
 _LONGEST_MOVE = 1e3  # times the size of x: how far a step goes on a linear cost
 _SPREAD = 1e3  # between two coefficients, beyond which the larger must not set the scale for both
+_LONG_AGGREGATE = 2  # times the probes that x takes: a shorter aggregate is as quick to probe itself
 _PRICE_OVERSHOOT = 10  # times the change of price that the excess asks for, which a held entry must resist
 
 
@@ -102,8 +105,27 @@ class Linearization:
             return rows(game.slope), rows(game.c), dphi_dx
         eta_floor = max(size(self.contributions), self.floor * size(dphi_dx))
         dG_dx = jacobian_blocks(lambda v: game.gradient(v, eta), x, self.gradient, self.floor)
-        dG_deta = jacobian_blocks(lambda v: game.gradient(x, v), eta, self.gradient, eta_floor)
+        guess = self._dG_deta_by_symmetry()
+        dG_deta = jacobian_blocks(lambda v: game.gradient(x, v), eta, self.gradient, eta_floor, guess)
         return dG_dx, dG_deta, dphi_dx
+
+    def _dG_deta_by_symmetry(self) -> Array | None:
+        """Differentiate a cost in a long aggregate first, by a reverse pass, and then in the short x."""
+        own_cost = getattr(self.game, "_traceable_own_cost", None)
+        if own_cost is None or self.eta.size < _LONG_AGGREGATE * (self.x.size + 2 * len(self.x)):
+            return None
+
+        def slope_in_eta(v: Array) -> Array:
+            slope = reverse_gradient(lambda eta: own_cost(self.x, eta)(v), self.eta)
+            if slope is None:
+                raise SlopeError
+            return slope
+
+        try:
+            with np.errstate(all="ignore"):
+                return jacobians(slope_in_eta, self.x, self.floor).swapaxes(1, 2)
+        except SlopeError:
+            return None
 
     def _steps(self) -> tuple[Array, Array]:
         """Only on a box may each entry have its own step, and then the two kinds are the same."""

@@ -127,3 +127,19 @@ def test_a_scalar_game_takes_three_calls():
     near = Linearization(ag.Game(gradient, ag.Box(np.zeros(12), 1)), X[0])
     assert near.dG_dx == pytest.approx(2 * X[0, :, None], rel=1e-5)
     assert gradient.calls == 3
+
+
+@pytest.mark.parametrize("has_a_kink", [False, True])
+def test_a_long_aggregate_is_probed_only_if_the_mixed_derivatives_disagree(has_a_kink):
+    """At a kink on an upper bound, a step in x sees the wrong side."""
+    routes = np.random.default_rng(0).random((2, 40))
+
+    def cost(x, mean):
+        return ((np.minimum(x, 1 if has_a_kink else 9) @ routes) * mean**2).sum(axis=1)
+
+    box = ag.Box(np.zeros((3, 2)), 1)
+    game = ag.game_from_cost(cost, box, contribution=lambda x: x @ routes, price_taking=True)
+    game.gradient = gradient = counted(game.gradient)
+    near = Linearization(game, np.ones((3, 2)))
+    assert near.dG_deta == pytest.approx(2 * routes * near.eta[:, None], rel=1e-3)
+    assert (gradient.calls > 40) == has_a_kink

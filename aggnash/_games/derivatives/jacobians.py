@@ -39,8 +39,13 @@ def jacobians(function: Function, at: Array, floor: float = 0.0) -> Array:
     return blocks.dense(jacobian_blocks(function, at, function(at), floor))
 
 
-def jacobian_blocks(function: Function, at: Array, here: Array, floor: float) -> Array:
-    """Return the same Jacobians, or their diagonals if there is no more to them. `here` is function(at)."""
+def jacobian_blocks(
+    function: Function, at: Array, here: Array, floor: float, guess: Array | None = None
+) -> Array:
+    """Return the same Jacobians, or their diagonals if there is no more to them. `here` is function(at).
+
+    A `guess` is returned if it predicts the effect of a step in all inputs at once.
+    """
     here = rows(here)
     steps = _RELATIVE_STEP * (abs(rows(at)) + (_BORROWED * max(size(at), floor) or 1))
 
@@ -56,6 +61,11 @@ def jacobian_blocks(function: Function, at: Array, here: Array, floor: float) ->
         """Return the values as if each entry were a row of its own."""
         return function(entries.reshape(at.shape)).ravel()
 
+    if guess is not None:
+        move = unequal_shares(steps.shape[1]) * steps
+        miss = abs(change(1) - blocks.times(guess, move))
+        if (miss <= _LINEAR * blocks.times(abs(guess), move) + SUM_ROUND_OFF * abs(here)).all():
+            return guess
     if here.shape[1] == steps.shape[1] >= _FEWEST_FOR_DIAGONAL:
         seen = change(_LENGTHENING)  # a long step, to show even faint effects
         if _is_diagonal(change, _LENGTHENING, seen):
