@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from aggnash._games.limits import Limits
 from aggnash._support.arrays import SUM_ROUND_OFF, choose_rows
 from aggnash._support.blocks import times
 from aggnash_core import Array
@@ -13,55 +14,56 @@ _NEAR = 1e2  # times its projection: a more distant point loses digits too, so t
 
 
 class Faces:
-    """Each player's guess of which of the rows lower <= A x <= upper are active.
+    """Each player's guess of the face that holds its projection.
 
-    On the face of the active rows R, the multipliers are (R R^T)^-1 (R x - b), and the projection is x
-    minus R^T times them. A guess is taken only if that meets the KKT conditions, so it can cost time but
-    never change a result by more than round-off.
+    A face has one sign for each entry and then for each row: 1 at an upper limit, -1 at a lower one, and
+    0 between them. The multipliers m of its rows solve a linear system in the free entries, and the
+    projection is x - A^T m, clipped to the bounds. A guess is taken only if that point meets the KKT
+    conditions, so it can cost time but never change a result by more than round-off.
     """
 
-    def __init__(self, A: Array, lower: Array, upper: Array, least: Array, most: Array) -> None:
-        self._A = A
-        self._lower = lower
-        self._upper = upper
-        self._least = least  # the rows that bound a single entry, which are met exactly
-        self._most = most
-        self._is_equality = lower > -np.inf
-        self._last_active = np.zeros(upper.shape, bool)
-        self._guess = np.zeros(upper.shape, bool)
-        self._pseudoinverse = np.zeros(A.swapaxes(1, 2).shape)  # of the guessed rows
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        n_players, n_rows, self._n = limits.A.shape
+        self._guess = np.zeros((n_players, self._n + n_rows))
+        self._last = self._guess.copy()
+        self._pseudoinverse = np.zeros((n_players, self._n, n_rows))  # of the guessed rows
 
     def project(self, x: Array) -> tuple[Array, Array, Array]:
-        """Return the nearest points, their active rows, and which players succeeded. The others keep x."""
-        A = self._A
+        """Return the nearest points, their faces, and which players succeeded. The others keep x."""
+        least, most, A, b, is_equality = self._limits
+        side, is_active = np.hsplit(self._guess, [self._n])
         with np.errstate(all="ignore"):
-            values = times(A, x)
-            inside = ~((values > self._upper) | (values < self._lower)).any(axis=1)
-            move = times(self._pseudoinverse, self._guess * (values - self._upper))
-            multipliers = self._guess * times(self._pseudoinverse.swapaxes(1, 2), move)
-            point = x - times(A.swapaxes(1, 2), multipliers)
+            on_its_bounds = np.where(side > 0, most, np.where(side < 0, least, x))
+            move = times(self._pseudoinverse, times(A, on_its_bounds) - b)
+            multipliers = times(self._pseudoinverse.swapaxes(1, 2), move) * is_active
+            multipliers = np.where(is_equality, multipliers, np.maximum(multipliers, 0))
+            shifted = x - times(A.swapaxes(1, 2), multipliers)
+            point = np.clip(shifted, least, most)
 
-            excess = times(A, point) - self._upper
+            excess = times(A, point) - b
             reach = abs(point).max(axis=1, keepdims=True)
-            misses = np.where(self._guess | self._is_equality, abs(excess), excess)
-            is_feasible = (misses <= SUM_ROUND_OFF * (times(abs(A), abs(point)) + self._guess * reach)).all(
-                axis=1
-            )
-            is_optimal = (self._is_equality | (multipliers >= 0)).all(axis=1)
-            is_near = (abs(x) <= _NEAR * reach).all(axis=1)
-        on_the_face = is_feasible & is_optimal & is_near & ~inside
-        nearest = choose_rows(on_the_face, np.clip(point, self._least, self._most), x)
-        active = self._is_equality | (self._guess & on_the_face[:, None])
-        return nearest, active, inside | on_the_face
+            binds = is_equality | (multipliers != 0)
+            allowed = SUM_ROUND_OFF * (times(abs(A), abs(point)) + (multipliers != 0) * reach)
+            is_feasible = (np.where(binds, abs(excess), excess) <= allowed).all(axis=1)
+            solved = is_feasible & (abs(x) <= _NEAR * reach).all(axis=1)
+            faces = np.hstack((np.sign(shifted - point), binds))
+        return choose_rows(solved, point, x), faces, solved
 
-    def remember(self, players: Array, active: Array) -> None:
-        """Record which rows the solver found active. A face is worth factoring once it is seen twice."""
-        again = (active == self._last_active[players]).all(axis=1)
-        is_new = (active != self._guess[players]).any(axis=1)
-        self._last_active[players] = active
+    def remember(self, players: Array, faces: Array) -> None:
+        """Record the faces that the solver found. One is worth factoring once it is seen twice."""
+        again = (faces == self._last[players]).all(axis=1)
+        is_new = (faces != self._guess[players]).any(axis=1)
+        self._last[players] = faces
         players = players[again & is_new]
         if not len(players):
             return
-        guess = self._last_active[players]
-        self._guess[players] = guess
-        self._pseudoinverse[players] = np.linalg.pinv(self._A[players] * guess[:, :, None], _WELL_POSED)
+        self._guess[players] = self._last[players]
+        active_rows = rows_on(self._guess[players], self._limits.A[players])
+        self._pseudoinverse[players] = np.linalg.pinv(active_rows, _WELL_POSED)
+
+
+def rows_on(faces: Array, A: Array) -> Array:
+    """Return the rows that are active on these faces, with zeros for the entries that are at a bound."""
+    side, is_active = np.hsplit(faces, [A.shape[2]])
+    return is_active[:, :, None] * A * (side == 0)[:, None, :]

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._games.faces import Faces
+from aggnash._games.faces import Faces, rows_on
+from aggnash._games.limits import Limits, stacked, with_bounds_apart
 from aggnash._games.sets import ShapedSet, refuse_empty
 from aggnash._support.arrays import SUM_ROUND_OFF, size
-from aggnash._support.blocks import Whole
+from aggnash._support.blocks import Whole, dense
 from aggnash_core import Array, whole
 
 _NEAR = 1e3  # a point within this many times the set's finest detail is projected in one pass
@@ -21,23 +22,25 @@ _DEPENDENT = 1e-10  # a smaller singular value of rows of length 1 is round-off
 
 
 class Polyhedron(ShapedSet):
-    """The sets A_ub x_i <= b_ub and A_eq x_i = b_eq. A projection solves one small QP per player.
+    """The sets A_ub x_i <= b_ub, A_eq x_i = b_eq and lower <= x_i <= upper.
 
-    The QP starts from the previous active set. While that set is unchanged, no solver is called.
+    A projection solves one small QP for each player whose active set has changed since the last one.
 
     Parameters
     ----------
     A_ub, A_eq : array_like of shape (rows, n) or (N, rows, n)
-        One matrix for all players, or one for each. The equalities are optional.
+        One matrix for all players, or one for each. Either kind of row may be left out.
     b_ub, b_eq : array_like of shape (rows,) or (N, rows)
         The right-hand sides.
+    lower, upper : float, or array_like of shape (n,) or (N, n)
+        Bounds on the entries. By default there are none.
     n_players : int
         N, if none of the shapes gives it.
 
     Raises
     ------
     ValueError
-        If the shapes do not fit, a number is not finite, or a player's set is empty.
+        If the shapes do not fit, a row is not finite, or a player's set is empty.
 
     Examples
     --------
@@ -45,52 +48,45 @@ class Polyhedron(ShapedSet):
     >>> import aggnash as ag
     >>> ag.Polyhedron([[1, 1]], [1]).project(np.array([[1.0, 1.0]])).round(6)
     array([[0.5, 0.5]])
+    >>> ag.Polyhedron([[1, 1]], [1], lower=0).project(np.array([[3.0, 1.0]])).round(6)
+    array([[1., 0.]])
     """
 
     def __init__(
         self,
-        A_ub: ArrayLike,
-        b_ub: ArrayLike,
+        A_ub: ArrayLike | None = None,
+        b_ub: ArrayLike | None = None,
         *,
         A_eq: ArrayLike | None = None,
         b_eq: ArrayLike | None = None,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
         n_players: int = 1,
     ) -> None:
-        matrices = [np.array(A_ub, float, ndmin=3)]
-        sides = [np.array(b_ub, float, ndmin=2)]
-        if A_eq is not None or b_eq is not None:
-            matrices.append(np.array(A_eq, float, ndmin=3))
-            sides.append(np.array(b_eq, float, ndmin=2))
-        A, b = _stacked(matrices, sides, whole("n_players", n_players))
-        self.shape = (len(A), A.shape[2])
-
-        # The rows are kept as lower <= A x <= upper, each scaled to length 1.
-        lengths = np.linalg.norm(A, axis=2)
-        lengths[lengths == 0] = 1
-        is_inequality = np.arange(b.shape[1]) < matrices[0].shape[1]
-        self._A = A / lengths[:, :, None]
-        self._upper = b / lengths
-        self._lower = np.where(is_inequality, -np.inf, self._upper)
-
-        self._least, self._most = _simple_bounds(self._A, self._upper)
+        given = stacked((A_ub, b_ub), (A_eq, b_eq), lower, upper, whole("n_players", n_players))
+        self._limits = with_bounds_apart(given)
+        self.shape = given.least.shape
+        with np.errstate(invalid="ignore"):  # two infinities of one sign leave no room either
+            refuse_empty(~(given.most - given.least >= 0), "give numbers lower <= upper")
         origin = np.zeros(self.shape[1])
-        empty = [self._nearest(i, origin) is None for i in range(len(A))]
-        refuse_empty(np.array(empty), "its rows contradict each other")
-        self._faces = Faces(self._A, self._lower, self._upper, self._least, self._most)
+        empty = [self._nearest(i, origin) is None for i in range(self.shape[0])]
+        refuse_empty(np.array(empty), "its rows and bounds contradict each other")
+        self._faces = Faces(self._limits)
 
     def project(self, x: Array) -> Array:
         """Return the nearest point of each polyhedron, or raise RuntimeError if the solver fails."""
         return self._project(x)[0]
 
     def _jacobian(self, v: Array) -> Whole:
-        """Return the projector onto the null space of the active rows."""
-        _, active = self._project(v)
-        active_rows = self._A * active[:, :, None]
-        return Whole(np.eye(self.shape[1]) - np.linalg.pinv(active_rows, _DEPENDENT) @ active_rows)
+        """Return the projector onto the free entries' moves that keep to the active rows."""
+        _, faces = self._project(v)
+        active_rows = rows_on(faces, self._limits.A)
+        is_free = faces[:, : self.shape[1]] == 0
+        return Whole(dense(is_free) - np.linalg.pinv(active_rows, _DEPENDENT) @ active_rows)
 
     def _project(self, x: Array) -> tuple[Array, Array]:
-        """Return the nearest points, and a mask of the rows that are active there."""
-        nearest, active, solved = self._faces.project(np.asarray(x, float))
+        """Return the nearest points, and the faces on which they lie."""
+        nearest, faces, solved = self._faces.project(np.asarray(x, float))
         unsolved = np.flatnonzero(~solved)
         for i in unsolved:
             found = self._nearest(int(i), nearest[i])
@@ -99,95 +95,81 @@ class Polyhedron(ShapedSet):
                     f"the QP solver failed on player {i}: "
                     "remove nearly parallel rows, or rescale a huge coefficient"
                 )
-            nearest[i], active[i] = found or (np.nan, False)
-        self._faces.remember(unsolved, active[unsolved])
-        return nearest, active
+            nearest[i], faces[i] = found or (np.nan, 0)
+        self._faces.remember(unsolved, faces[unsolved])
+        return nearest, faces
 
     def _nearest(self, i: int, x: Array) -> tuple[Array, Array] | None:
-        """Return player i's projection of x and its active rows, or None if the solver finds no point.
+        """Return player i's projection of x and its face, or None if the solver finds no point.
 
         The solver's error is a share of the distance from x to the set. So a distant x is first
-        brought closer, by capping the multipliers of its rows, which leaves its projection as it is.
+        brought closer, by capping its multipliers, which leaves its projection as it is.
         """
-        details = abs(self._upper[i]) if self._upper[i].any() else abs(x)
-        finest = details[details > 0].min(initial=np.inf)
+        limits = Limits(*(part[i] for part in self._limits))
+        sides = abs(np.concatenate((limits.least, limits.most, limits.b)))
+        finest = _least_positive(sides) or _least_positive(abs(x))
         for _ in range(_MOST_PASSES):
-            solved = self._shortest_move(i, x)
+            solved = _shortest_move(limits, x)
             if solved is None:
                 return None
             move, multipliers = solved
-            nearest = x + move
+            nearest = np.clip(x + move, limits.least, limits.most)
             if size(move) <= _NEAR * finest:
                 break
             cap = _SHRINK * size(multipliers)
-            x = x - self._A[i].T @ (multipliers - np.clip(multipliers, -cap, cap))
-        verified = self._verified(i, nearest, size(move))
-        is_equality = self._lower[i] > -np.inf
-        return None if verified is None else (verified, is_equality | (multipliers != 0))
-
-    def _shortest_move(self, i: int, x: Array) -> tuple[Array, Array] | None:
-        """Minimize |d|^2 / 2 subject to lower <= A (x + d) <= upper. Return d and the rows' multipliers."""
-        import daqp  # only here, so that no other set needs it
-
-        A = self._A[i]
-        upper = self._upper[i] - A @ x
-        lower = self._lower[i] - A @ x
-        misses = np.maximum(-upper, lower)
-        if not misses.max(initial=0) > 0:
-            return np.zeros(len(x)), np.zeros(len(A))
-        if (misses[~A.any(axis=1)] > 0).any():
+            surplus = multipliers - np.clip(multipliers, -cap, cap)
+            x = x - surplus[: len(x)] - limits.A.T @ surplus[len(x) :]
+        if _breaks_a_row(limits, nearest, size(move)):
             return None
-        # The solver's tolerances are absolute, so the unit is the worst miss, which no slack row affects.
-        # If round-off then makes two rows contradict each other, the size of x is the unit.
-        # At a vertex where more rows meet than there are entries, round-off needs more room still.
-        coarse = misses.max() + size(x)
-        for unit in misses.max(), coarse, _ROOM * coarse:
-            move, _, exit_flag, info = daqp.solve(
-                np.eye(len(x)),
-                np.zeros(len(x)),
-                A,
-                np.minimum(upper / unit, _NO_BOUND),
-                np.maximum(lower / unit, -_NO_BOUND),
-                np.zeros(len(A), np.intc),  # every row is an ordinary constraint
-                primal_tol=SUM_ROUND_OFF,
-            )
-            if exit_flag > 0:
-                return unit * move, unit * info["lam"]
+        face = np.sign(multipliers)
+        face[len(x) :][limits.is_equality] = 1
+        return nearest, face
+
+
+def _least_positive(values: Array) -> float:
+    """Return the least value that is positive and finite, or 0 if there is none."""
+    least = values[values > 0].min(initial=np.inf)
+    return least if least < np.inf else 0
+
+
+def _shortest_move(limits: Limits, x: Array) -> tuple[Array, Array] | None:
+    """Return the shortest move from x into one player's set, with the bounds' and the rows' multipliers."""
+    import daqp  # only here, so that no other set needs it
+
+    least, most, A, b, is_equality = limits
+    slack = b - A @ x
+    upper = np.concatenate((most - x, slack))
+    lower = np.concatenate((least - x, np.where(is_equality, slack, -np.inf)))
+    misses = np.maximum(-upper, lower)
+    if not misses.max() > 0:
+        return np.zeros(len(x)), np.zeros(len(upper))
+    if (misses[len(x) :][~A.any(axis=1)] > 0).any():
         return None
-
-    def _verified(self, i: int, point: Array, distance: float) -> Array | None:
-        """Return the point, held exactly to the rows that bound one entry, unless it breaks another row."""
-        A = self._A[i]
-        upper = self._upper[i]
-        least = self._least[i]
-        most = self._most[i]
-        point = np.clip(point, least, most)
-        inexact = (least < point) & (point < most)
-        terms = abs(A) @ abs(point) + abs(upper)
-        allowed = _BROKEN * terms + _ROOM * SUM_ROUND_OFF * (distance + size(point)) * (abs(A) @ inexact)
-        misses = np.maximum(A @ point - upper, self._lower[i] - A @ point)
-        return None if (misses > allowed).any() else point
-
-
-def _simple_bounds(A: Array, upper: Array) -> tuple[Array, Array]:
-    """Return the least and the most of each entry, as far as rows with one coefficient tell them."""
-    is_bound = (A != 0).sum(axis=2, keepdims=True) == 1
-    limits = A * upper[:, :, None]
-    least = np.where(is_bound & (A < 0), limits, -np.inf).max(axis=1, initial=-np.inf)
-    most = np.where(is_bound & (A > 0), limits, np.inf).min(axis=1, initial=np.inf)
-    return least, most
+    # The solver's tolerances are absolute, so the unit is the worst miss, which no slack row affects.
+    # If round-off then makes two rows contradict each other, they may be missed by the round-off of x.
+    # At a vertex where more rows meet than there are entries, round-off needs more room still.
+    unit = misses.max()
+    coarse = 1 + size(x) / unit
+    for room in 1, coarse, _ROOM * coarse:
+        move, _, exit_flag, info = daqp.solve(
+            np.eye(len(x)),
+            np.zeros(len(x)),
+            A,
+            np.minimum(upper / unit, _NO_BOUND),
+            np.maximum(lower / unit, -_NO_BOUND),
+            np.zeros(len(upper), np.intc),  # every limit is an ordinary constraint
+            primal_tol=room * SUM_ROUND_OFF,
+        )
+        if exit_flag > 0:
+            return unit * move, unit * info["lam"]
+    return None
 
 
-def _stacked(matrices: list[Array], sides: list[Array], n_players: int) -> tuple[Array, Array]:
-    """Return all rows of all players, with shapes (N, rows, n) and (N, rows)."""
-    n_players = max(n_players, *map(len, matrices), *map(len, sides))
-    try:
-        matrices = [np.broadcast_to(A, (n_players, *A.shape[1:])) for A in matrices]
-        sides = [np.broadcast_to(b, A.shape[:2]) for A, b in zip(matrices, sides, strict=True)]
-        A = np.hstack(matrices)
-        b = np.hstack(sides)
-    except ValueError:
-        raise ValueError("give matrices (rows, n) or (N, rows, n), with one b for each row") from None
-    if A.ndim != 3 or not (np.isfinite(A).all() and np.isfinite(b).all()):
-        raise ValueError("a polyhedron needs matrices of finite numbers: leave out unbounded rows")
-    return A, b
+def _breaks_a_row(limits: Limits, point: Array, distance: float) -> bool:
+    """Tell whether a point, found from this distance, misses a row by more than round-off explains."""
+    least, most, A, b, is_equality = limits
+    inexact = (least < point) & (point < most)
+    terms = abs(A) @ abs(point) + abs(b)
+    allowed = _BROKEN * terms + _ROOM * SUM_ROUND_OFF * (distance + size(point)) * (abs(A) @ inexact)
+    excess = A @ point - b
+    return bool((np.where(is_equality, abs(excess), excess) > allowed).any())

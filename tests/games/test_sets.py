@@ -1,5 +1,6 @@
 """Projections, against their variational inequality and cases worked by hand."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -38,6 +39,14 @@ def polytopes(rng):
     yield (
         ag.Polyhedron(A, b, A_eq=ones, b_eq=[0]),
         lambda i: {"A_ub": A[i], "b_ub": b[i], "A_eq": ones, "b_eq": [0], "bounds": (None, None)},
+    )
+    yield (
+        ag.Polyhedron(A[:, :2], b[:, :2], lower=lower, upper=upper),
+        lambda i: {"A_ub": A[i, :2], "b_ub": b[i, :2], "bounds": bounds[i]},
+    )
+    yield (
+        ag.Polyhedron(A_eq=ones, b_eq=total[:, None], upper=upper),
+        lambda i: {"A_eq": ones, "b_eq": [total[i]], "bounds": [(None, u) for u in upper[i]]},
     )
 
 
@@ -103,6 +112,14 @@ def test_projections_worked_by_hand():
         (lambda: ag.Polyhedron([[1], [-1]], [[1, 0], [1, -2]]), "empty for players 1"),
         (lambda: ag.Polyhedron([[0, 0]], [-1]), "empty"),
         (lambda: ag.Polyhedron([[1, 0]], [1, 2]), "one b for each row"),
+        (lambda: ag.Polyhedron([[1, 1]], [1], lower=[[0, 0], [1, 1]]), "empty for players 1"),
+        (lambda: ag.Polyhedron([[1, 1]], [9], lower=1, upper=[2, 0]), "lower <= upper"),
+        (lambda: ag.Polyhedron([[1, 1]], [9], lower=np.nan), "lower <= upper"),
+        (lambda: ag.Polyhedron([[1, 1]], [9], lower=np.inf), "lower <= upper"),
+        (lambda: ag.Polyhedron([[1, 1]], [9], lower=[0, 0, 0]), r"bounds \(n,\)"),
+        (lambda: ag.Polyhedron(lower=[0, 0]), "use a Box"),
+        (lambda: ag.Polyhedron([[1, 1]]), "together"),
+        (lambda: ag.Polyhedron([[1, 1]], [9], b_eq=[1]), "together"),
         (lambda: ag.Projection(np.round, (4,)), "convex"),
         (lambda: ag.Projection(np.tanh, (4,)), "nearest"),
         (lambda: ag.Projection(lambda x: x - x.mean(), (4,)), "mixes"),
@@ -126,6 +143,21 @@ def test_a_point_at_a_crowded_vertex_can_be_projected_again():
         # A projection is a sum that cancels the point, so it keeps that point's round-off. A distant
         # point is first brought to the scale of the rows, which is 1.
         assert sets.project(nearest) == pytest.approx(nearest, abs=SUM_ROUND_OFF * min(spread, 1))
+
+
+@pytest.mark.parametrize("nudge", [1e-8, 1e-7, 1e-6, 1e-5])
+def test_flows_that_just_miss_their_demands_are_projected(nudge):
+    """One row of an incidence matrix is redundant, so round-off makes the rows contradict each other."""
+    rng = np.random.default_rng(0)
+    incidence = nx.incidence_matrix(nx.grid_2d_graph(5, 5).to_directed(), oriented=True).toarray()
+    demands = 100.0 * rng.integers(0, 20, (10, 25))
+    demands[:, 0] -= demands.sum(axis=1)
+    flows = ag.Polyhedron(A_eq=incidence, b_eq=demands, lower=0)
+    x = flows.project(-1e4 * rng.random(flows.shape))
+    nearest = flows.project(x - nudge * rng.random(x.shape))
+    assert nearest.min() == 0
+    assert nearest @ incidence.T == pytest.approx(demands, abs=1e-8)
+    assert np.linalg.norm(nearest - x, axis=1).max() < nudge * np.sqrt(x.shape[1])
 
 
 @given(st.integers(0, 10_000), st.sampled_from([0.3, 3]))
