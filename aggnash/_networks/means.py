@@ -24,9 +24,9 @@ class Means:
 class TreeMeans(Means):
     """Means over a strongly connected graph, in which each player talks only to its neighbours.
 
-    Subtotals go up one breadth-first tree to a root, and the total comes down another. So all players
-    get the same bits, and take the same branches. The result is the plain sum in another order, and
-    is computed as such: only its `rounds` and `numbers_sent` depend on the trees. Over a channel, a
+    Subtotals go up a breadth-first tree to a root, and the total floods back over all links. So all
+    players get the same bits, and take the same branches. The result is the plain sum in another order,
+    and is computed as such: only its `rounds` and `numbers_sent` depend on the graph. Over a channel, a
     message is repeated until one copy has arrived.
     """
 
@@ -41,12 +41,12 @@ class TreeMeans(Means):
         self.numbers_sent = 0
 
     def count(self, width: int, times: int = 1) -> None:
-        """Every link of both trees repeats its newest message, with the mean's number, in every round."""
+        """Every link of both ways repeats its newest message, with the mean's number, in every round."""
         for _ in range(times):
             rounds = self._draw_rounds() if self._channel else self.usual_rounds
             self.n_means += 1
             self.rounds += rounds
-            self.numbers_sent += rounds * 2 * (self._network.size - 1) * (width + 1)
+            self.numbers_sent += rounds * sum(way.nnz for way in self._ways) * (width + 1)
 
     @functools.cached_property
     def usual_rounds(self) -> int:
@@ -54,15 +54,15 @@ class TreeMeans(Means):
         return self._draw_rounds()
 
     @functools.cached_property
-    def _trees(self) -> list[sp.csr_array]:
+    def _ways(self) -> list[sp.csr_array]:
         hears = adjacency(self._network)
-        return [breadth_first_tree(links, self._root) for links in (hears, hears.T)]
+        return [breadth_first_tree(hears, self._root), sp.csr_array(hears.T, copy=True)]
 
     def _draw_rounds(self) -> int:
         """Return the time of the slowest way up, plus that of the slowest way down."""
-        for tree in self._trees:
-            tree.data[:] = self._crossing_times(self._channel, tree.nnz) if self._channel else 1
-        return sum(int(dijkstra(tree, indices=self._root).max()) for tree in self._trees)
+        for way in self._ways:
+            way.data[:] = self._crossing_times(self._channel, way.nnz) if self._channel else 1
+        return sum(int(dijkstra(way, indices=self._root).max()) for way in self._ways)
 
     def _crossing_times(self, channel: Channel, n_links: int) -> Array:
         """Draw the rounds until each link delivers. A later copy may overtake the first that is not lost."""

@@ -18,7 +18,7 @@ def test_a_mean_takes_the_longest_way_to_the_root_and_back(kind, graph, rounds):
     means = TreeMeans(kind(graph))
     means.count(width=3, times=2)
     assert (means.n_means, means.rounds) == (2, 2 * rounds)
-    assert means.numbers_sent == 2 * rounds * 16 * 4
+    assert means.numbers_sent == 2 * rounds * (8 + graph.to_directed().number_of_edges()) * 4
 
 
 def test_over_a_lossy_channel_a_mean_takes_as_long_as_real_messages_do():
@@ -38,6 +38,27 @@ def test_over_a_lossy_channel_a_mean_takes_as_long_as_real_messages_do():
     means = TreeMeans(channel)
     means.count(1, times=300)
     assert means.rounds / 300 == pytest.approx(10 * rounds_per_link, rel=0.08)
+
+
+def test_the_total_floods_back_as_quickly_as_real_messages_do():
+    """On a complete graph all report straight to the root, and the total may return by way of anyone."""
+    rounds = []
+    for seed in range(200):
+        channel = ag.Channel(nx.complete_graph(12), loss=0.3, delay=3, seed=seed)
+        wire = Wire(channel)
+        has_the_total = np.zeros(12)
+        n_rounds = 0
+        while not has_the_total.all():
+            wire.begin_round(n_rounds)
+            _, heard, is_known = wire.exchange(has_the_total)
+            np.maximum.at(has_the_total, wire.hearers, heard)
+            has_the_total[0] = is_known[wire.hearers == 0].all()
+            n_rounds += 1
+        rounds.append(n_rounds)
+
+    means = TreeMeans(channel)
+    means.count(1, times=200)
+    assert means.rounds / 200 == pytest.approx(np.mean(rounds), rel=0.07)
 
 
 @pytest.mark.parametrize(
