@@ -66,7 +66,7 @@ def deviation_gains(game: Game, x: ArrayLike, multipliers: ArrayLike | None = No
     shared = shared_rows(game)
     if shared is None:
         return find_deviations(OwnProblems.central(game, here, np.zeros(0))).gains
-    prices = _checked_prices(shared, here, multipliers)
+    prices = _checked_prices(shared.tangent(here), here, multipliers)
     value_of_the_slack = -prices @ shared.excess(here)
     return find_deviations(OwnProblems.central(game, here, prices)).gains + value_of_the_slack
 

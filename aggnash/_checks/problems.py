@@ -28,7 +28,7 @@ class OwnProblems:
     A player that moves to v sees the aggregate `others` + phi(v) / N. For a price taker, `others` is the
     whole aggregate, and no move changes it.
 
-    With shared constraints a player also pays the `prices` on A_i (v - x). If `confined`, it pays no
+    With shared constraints a player also pays the `prices` on its use of them. If `confined`, it pays no
     prices, and may not break a shared row instead.
     """
 
@@ -58,13 +58,12 @@ class OwnProblems:
         """Return each player's cost if it alone moves to its row of v: infinite outside the cost's domain."""
         costs = self._private_costs(v)
         shared = shared_rows(self.game)
-        if shared is not None:
-            move = v - self.x
-            costs = costs + rows(self._charges * move).sum(axis=1)
-            if self.confined:
-                slack = np.where(shared.one_sided, np.maximum(-shared.excess(self.x), 0), 0)
-                broken = shared.admissible(shared.effects(move) - slack)
-                costs = np.where(broken.any(axis=1), np.inf, costs)
+        if shared and self.confined:
+            slack = np.where(shared.one_sided, np.maximum(-shared.excess(self.x), 0), 0)
+            broken = shared.admissible(shared.shares(v) - shared.shares(self.x) - slack)
+            costs = np.where(broken.any(axis=1), np.inf, costs)
+        elif shared:
+            costs = costs + shared.bills(self.x, v, self.prices)
         return np.where(np.isfinite(costs), costs, np.inf)
 
     def feasible(self, point: Array) -> Array:
@@ -107,7 +106,7 @@ class OwnProblems:
         shared = shared_rows(self.game)
         if shared is None or self.confined:
             return np.zeros(self.x.shape)
-        return shared.charges(self.prices)
+        return shared.charges_at(self.x, self.prices)
 
     def _with_others_off_by(self, error: Array) -> OwnProblems:
         return dataclasses.replace(self, others=self.others + error)

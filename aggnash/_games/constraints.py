@@ -1,29 +1,25 @@
-"""Adding shared constraints to a game, and refusing those that no profile meets."""
+"""Adding shared constraints to a game."""
 
 from __future__ import annotations
 
 import copy
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
+from aggnash._games.curved import CurvedRows
+from aggnash._games.feasibility import require_feasible
 from aggnash._games.game import Game
 from aggnash._games.players import PlayersGame
-from aggnash._games.shared import SharedRows, shared_rows
-from aggnash._support.acceleration import accelerated_descent
-from aggnash._support.arrays import size
-from aggnash._support.refusals import list_rows
-from aggnash_core import Array, StrategySet
+from aggnash._games.shared import Rows, SharedRows, shared_rows
+from aggnash._games.starts import neighbour, regular_start, require_shape
+from aggnash._support.arrays import rows
+from aggnash_core import Array, Function
 
 AnyGame = TypeVar("AnyGame", bound=Game)
 Matrix: TypeAlias = "ArrayLike | sp.sparray"
-
-_MOST_STEPS = 5000  # of the search for a feasible point; if they do not settle it, the solvers will
-_MET = 1e-11  # the share of its terms by which a row may be missed at a feasible point
-_STATIONARY = 1e-8  # the share of a full gradient step below which the search has ended
-_CANCELLED = 1e-6  # the share of its terms below which a weighted sum of coefficients counts as zero
 
 
 def constrain(
@@ -35,23 +31,31 @@ def constrain(
     b_eq: ArrayLike | None = None,
     total_ub: ArrayLike | None = None,
     total_lb: ArrayLike | None = None,
+    usage: Function | None = None,
+    usage_ub: ArrayLike | None = None,
 ) -> AnyGame:
-    """Add shared constraints to a game: A_ub x <= b_ub, A_eq x = b_eq, and bounds on the decisions' sum.
+    """Add shared constraints to a game: affine rows, bounds on the decisions' sum, or a cap on a usage.
 
     The solvers then find the variational equilibrium, at which all players face the same multipliers.
-    The multipliers follow the rows of A_ub, total_ub, total_lb and A_eq, in this order. They enter the
-    gradient as F(x) + A^T multipliers, so the multiplier of an inequality is nonnegative.
+    The multipliers follow the rows of A_ub, total_ub, total_lb, A_eq and usage, in this order. They enter
+    the gradient as F(x) + A^T multipliers, so the multiplier of an inequality is nonnegative. For a
+    usage, its slopes take the place of A.
 
     Parameters
     ----------
     game : Game
         Any shared constraints that it already has are kept.
     A_ub, A_eq : dense or sparse matrix of shape (rows, x.size), optional
-        The columns are in the order of `x.ravel()`.
+        The rows A_ub x <= b_ub and A_eq x = b_eq. The columns are in the order of `x.ravel()`.
     b_ub, b_eq : array_like of shape (rows,), optional
     total_ub, total_lb : float or array_like of shape (n,), optional
         Bounds on x.sum(axis=0), which has n entries for vector decisions. An infinite
         bound adds no row, and so has no multiplier.
+    usage : callable, optional
+        usage(x), of shape (N,) or (N, r). Row i is what player i uses of r resources. It must be smooth
+        and convex in x_i, and depend on nothing else. Its slopes are derived, as those of a cost are.
+    usage_ub : float or array_like of shape (r,), optional
+        The cap on usage(x).sum(axis=0).
 
     Returns
     -------
@@ -61,7 +65,8 @@ def constrain(
     Raises
     ------
     ValueError
-        If the shapes do not fit, or no profile within the players' sets meets the constraints.
+        If the shapes do not fit, a usage is seen not to be convex, or no profile within the players'
+        sets meets the constraints.
 
     Examples
     --------
@@ -70,6 +75,13 @@ def constrain(
     >>> found = ag.nash_equilibrium(ag.constrain(market, total_ub=9))
     >>> print(found.x.round(6), found.multipliers.round(6))
     [4. 3. 2.] [6.]
+
+    Two firms emit the squares of their outputs, and may emit 8 in all.
+
+    >>> market = ag.linear_cournot([1, 1], intercept=11, slope=1)
+    >>> found = ag.nash_equilibrium(ag.constrain(market, usage=lambda x: x**2, usage_ub=8))
+    >>> print(found.x.round(6), found.multipliers.round(6))
+    [2. 2.] [1.]
     """
     inequalities = [
         _checked_rows(game, "ub", A_ub, b_ub),
@@ -77,21 +89,57 @@ def constrain(
         _rows_of_the_total(game, "total_lb", total_lb, sign=-1),
     ]
     equalities = [_checked_rows(game, "eq", A_eq, b_eq)]
+    usages: list[Function] = []
+    caps: list[Array] = []
     old = shared_rows(game)
-    if old is not None:
+    if isinstance(old, CurvedRows):
+        usages += old.usages
+        caps += old.caps
+        old = old.affine
+    if isinstance(old, SharedRows):
         k = int(old.one_sided.sum())
         inequalities.insert(0, (old.A[:k], old.b[:k]))
         equalities.insert(0, (old.A[k:], old.b[k:]))
+    if usage is not None or usage_ub is not None:
+        caps.append(_checked_cap(game, usage, usage_ub))
+        usages.append(cast(Function, usage))
+
     matrices, sides = zip(*inequalities, *equalities, strict=True)
     b = np.concatenate(sides)
-    if not len(b):
-        raise ValueError("give A_ub and b_ub, or A_eq and b_eq, or a finite total_ub or total_lb")
-    n_inequalities = sum(len(side) for _, side in inequalities)
-    shared = SharedRows(sp.csr_array(sp.vstack(matrices)), b, n_inequalities, game.shape)
-    _require_feasible(shared, game.strategies)
+    if not (len(b) or usages):
+        raise ValueError(
+            "give A_ub and b_ub, or A_eq and b_eq, or a finite total_ub or total_lb, or usage and usage_ub"
+        )
+    one_sided = np.arange(len(b)) < sum(len(side) for _, side in inequalities)
+    affine = SharedRows(sp.csr_array(sp.vstack(matrices)), b, one_sided, game.shape)
+    shared: Rows = affine
+    start = game.strategies.project(np.zeros(game.shape))
+    with np.errstate(all="ignore"):
+        if usages:
+            shared = CurvedRows(affine, usages, caps, game.strategies)
+            start = regular_start(shared.as_a_game(), None, "the usage")
+            shared.require_convex(start)  # on which the proof of infeasibility rests
+        require_feasible(shared, game.strategies, start, neighbour(game, start))
     constrained = copy.copy(game)
     constrained.shared = shared
     return constrained
+
+
+def _checked_cap(game: Game, usage: Function | None, usage_ub: ArrayLike | None) -> Array:
+    """Return one cap for each column of the usage."""
+    if not callable(usage) or usage_ub is None:
+        raise ValueError("give a function usage(x) and its cap usage_ub together")
+    with np.errstate(all="ignore"):
+        used = usage(neighbour(game, game.strategies.project(np.ones(game.shape))))
+    require_shape("the usage", used, (game.n_players, *np.shape(used)[1:2]))
+    cap = np.array(usage_ub, float)
+    n_columns = rows(used).shape[1]
+    if cap.shape not in ((), (n_columns,)) or not np.isfinite(cap).all():
+        raise ValueError(
+            f"usage_ub must be a finite number, or one for each of the usage's {n_columns} columns, "
+            f"not {usage_ub!r}"
+        )
+    return np.full(n_columns, cap)
 
 
 def _checked_rows(game: Game, kind: str, A: Matrix | None, b: ArrayLike | None) -> tuple[sp.csr_array, Array]:
@@ -134,44 +182,3 @@ def _rows_of_the_total(
     limited = np.flatnonzero(side < np.inf)
     sums = sp.csr_array(sp.kron(np.ones((1, game.n_players)), sp.eye_array(n_entries), "csr"))
     return sign * sums[limited], side[limited]
-
-
-def _require_feasible(shared: SharedRows, sets: StrategySet) -> None:
-    """Minimize half the sum of the squared distances to the rows. A positive minimum proves infeasibility."""
-    lengths = np.sqrt(shared.A.power(2).sum(axis=1))
-    lengths[lengths == 0] = 1
-    normals = sp.diags_array(1 / lengths) @ shared.A
-    step = 1 / max(abs(normals @ normals.T).sum(axis=1).max(), 1)  # by Gershgorin's theorem
-
-    def projected_step(y: Array) -> Array:
-        distances = shared.violation(y) / lengths
-        return sets.project(y - step * shared.charges(distances / lengths))
-
-    for x, y in accelerated_descent(projected_step, sets.project(np.zeros(sets.shape)), _MOST_STEPS):
-        broken = abs(shared.violation(x)) > _MET * shared.terms(x, size(x))
-        if not broken.any():
-            return
-        distances = shared.violation(y) / lengths
-        if np.linalg.norm(x - y) <= _STATIONARY * step * np.linalg.norm(distances):
-            if not _proves_infeasible(shared, sets, x, distances / lengths):
-                return
-            raise ValueError(
-                f"the shared constraints are infeasible: within the players' sets, rows {list_rows(broken)} "
-                f"are missed by {size(shared.violation(y)):.3g} at best. Relax them, or widen the sets"
-            )
-
-
-def _proves_infeasible(shared: SharedRows, sets: StrategySet, x: Array, weights: Array) -> bool:
-    """Try Farkas's certificate: the weighted sum of the rows is missed wherever the players go.
-
-    A huge coefficient in a row makes the others look like none, and stalls the search short of it.
-    """
-    slope = shared.charges(weights)
-    terms = (abs(shared.A).T @ abs(weights)).reshape(x.shape)
-    slope = np.where(abs(slope) <= _CANCELLED * terms, 0, slope)
-    if not slope.any():
-        return True
-    missed = weights @ shared.excess(x)
-    length = missed / abs(slope[slope != 0]).min() ** 2  # at which the weakest entry alone would make it up
-    there = sets.project(x - length * slope)
-    return bool(np.vdot(slope, x - there) < missed / 2)

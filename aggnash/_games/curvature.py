@@ -30,8 +30,8 @@ def bend(near: Linearization, move: Array, strategic: Gain = 1.0) -> tuple[Array
     change = game.contribution(there) - near.contributions
     eta = near.eta + by_row(strategic, change) * change / len(move)
     gradient = game.gradient(there, eta)
-    if near.shared is not None:
-        gradient = gradient + near.shared.charges(near.prices)
+    if near.constraints:
+        gradient = gradient + near.constraints.charges_at(there, near.prices)
     found = rows((gradient - near.gradient) * move).sum(axis=1)
     predicted = (rows(move) * blocks.times(_hessian(near, strategic), rows(move))).sum(axis=1)
     return found, predicted

@@ -16,7 +16,7 @@ class SharedConstraints(Protocol):
     """Constraints that couple the players. The paper's methods refuse a game that has them."""
 
     def excess(self, x: Array) -> Array:
-        """Return A x - b, with one entry per constraint."""
+        """Return by how much x exceeds the limit of each constraint."""
 
 
 class Game(AggregativeGame):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
+from aggnash._games.curved import CurvedRows
 from aggnash._games.derivatives.differences import SlopeError
 from aggnash._games.derivatives.jacobians import jacobian_blocks, jacobians
 from aggnash._games.derivatives.reverse import reverse_gradient
@@ -27,10 +28,13 @@ class Linearization:
 
     Attributes
     ----------
+    constraints, shared
+        The shared rows, if there are any, and their tangent A x <= b at x. Affine rows are their own.
     gradient : shaped like x
         F(x), plus A^T prices if there are shared constraints.
     dG_dx, dG_deta, dphi_dx : of shapes (N, n, n), (N, n, m) and (N, m, n)
         Each player's own Jacobians. Those found to be diagonal are kept as such, with shape (N, n).
+        dG_dx includes the curvature of a priced usage.
     own_effect : shaped like dG_dx
         dG_deta dphi_dx / N. With dG_dx it makes up the Hessian of a player who is not a price taker.
     steps, long_steps : shaped like x
@@ -44,7 +48,8 @@ class Linearization:
 
     def __init__(self, game: Game, x: Array, floor: float = 0.0, prices: Array | None = None) -> None:
         self.game = game
-        self.shared = shared_rows(game)
+        self.constraints = shared_rows(game)
+        self.shared = self.constraints.tangent(x) if self.constraints else None
         self.x = x
         self.floor = floor
         self.contributions = game.contribution(x)
@@ -52,6 +57,8 @@ class Linearization:
         self.gradient = game.gradient(x, self.eta)
 
         self.dG_dx, self.dG_deta, self.dphi_dx = self._jacobians()
+        if isinstance(self.constraints, CurvedRows) and prices is not None:
+            self.dG_dx = blocks.plus(self.dG_dx, self.constraints.hessians(x, prices, floor))
         self.own_effect = blocks.product(self.dG_deta, self.dphi_dx) / len(x)
         if self.own_effect.ndim != self.dG_dx.ndim:
             self.dG_dx, self.own_effect = blocks.dense(self.dG_dx), blocks.dense(self.own_effect)

@@ -42,7 +42,9 @@ def feasible_start(game: Game, x0: ArrayLike | None) -> Array:
     with np.errstate(all="ignore"):
         phi = game.contribution(x)
         require_finite(game, "the contribution", phi, (game.n_players, *np.shape(phi)[1:2]))
-        _require_shape("the gradient", game.gradient(x, phi), game.shape)
+        require_shape("the gradient", game.gradient(x, phi), game.shape)
+        if game.shared and not np.isfinite(game.shared.excess(x)).all():
+            raise ValueError("the usage is not finite at the start: check it, or give another x0")
     return x
 
 
@@ -55,12 +57,13 @@ def _round_off_in_projecting(game: Game, x: Array) -> Array:
 
 def require_finite(game: Game, what: str, value: Array, shape: Shape) -> None:
     """Refuse anything but a finite, real array of this shape."""
-    _require_shape(what, value, shape)
+    require_shape(what, value, shape)
     message = what + " is not finite for players {}: check it, or give another x0"
     refuse_rows(~np.isfinite(value), message, game.names)
 
 
-def _require_shape(what: str, value: ArrayLike, shape: Shape) -> None:
+def require_shape(what: str, value: ArrayLike, shape: Shape) -> None:
+    """Refuse anything but a real array of this shape."""
     if not isinstance(value, np.ndarray) or value.shape != shape or np.iscomplexobj(value):
         found = f"{type(value).__name__} of shape {np.shape(value)}"
         raise ValueError(f"{what} must be a real array of shape {shape}, one row per player, not {found}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggnash._games.game import Game
-from aggnash._games.shared import SharedRows, shared_rows
+from aggnash._games.shared import Rows, shared_rows
 from aggnash._methods.ratio_tracking import RatioTracking
 from aggnash._networks.network import Network
 from aggnash._support.arrays import Gain, State, by_row
@@ -19,15 +19,17 @@ from aggnash_core import Array, gradient_play
 class PrimalDual(RatioTracking):
     """Gradient play on an augmented Lagrangian, for shared constraints on any strongly connected digraph.
 
-    Player i tracks eta_i as in `RatioTracking`, and likewise y_i, the mean of A_j x_j - b / N. It keeps
-    its own multipliers lambda_i::
+    Write the rows as sum_j g_j(x_j) <= b, where g_j(x_j) is A_j x_j or player j's usage. Player i tracks
+    eta_i as in `RatioTracking`, and likewise y_i, the mean of g_j - b / N. It keeps its own multipliers::
 
         m_i     = max(lambda_i + rho y_i, 0),      with no max on equality rows
-        x_i'    = P_i(x_i - alpha (G_i + A_i^T m_i)) - x_i
+        x_i'    = P_i(x_i - alpha (G_i + Dg_i^T m_i)) - x_i
         lambda' = m - lambda - beta L lambda
 
-    A player must know its own columns A_i, and b / N. Every rest point is a variational equilibrium, but
-    convergence is only observed. The constraints may be violated on the way.
+    A player must know its own g_i, and b / N. Every rest point is a variational equilibrium. In a strongly
+    monotone game on a balanced graph, decisions and multipliers converge for every beta, if rho and then
+    alpha are small enough. Elsewhere convergence is only observed. The constraints may be violated on
+    the way.
 
     Parameters
     ----------
@@ -37,8 +39,8 @@ class PrimalDual(RatioTracking):
         How fast the estimates and the multipliers are averaged.
     rho : float or array of shape (rows,)
         The penalty of the augmented Lagrangian: how strongly a multiplier responds to a violation. There
-        is no default, because rho depends on the rows' units. Try 1 / (alpha mean_i |A_i|^2) for a row, or
-        let `solve` choose, and read `solution.method.rho`.
+        is no default, because rho depends on the rows' units. Try 1 / (alpha mean_i |Dg_i|^2) for a row,
+        or let `solve` choose, and read `solution.method.rho`.
 
     Raises
     ------
@@ -48,7 +50,8 @@ class PrimalDual(RatioTracking):
     References
     ----------
     This is the method of multipliers in continuous time. Carnevale, Fabiani, Fele, Margellos and
-    Notarstefano, arXiv 2210.14547, combine it with two trackers in discrete time.
+    Notarstefano, arXiv 2210.14547, combine it with two trackers in discrete time. docs/theory.md has
+    the proof of convergence.
 
     Examples
     --------
@@ -85,7 +88,7 @@ class PrimalDual(RatioTracking):
         eta = self.estimates(game, state)
         shares = self._shares(game, x)
         m = _rows(game).admissible(price + (psi + shares) / w[:, None])  # in the units of the price
-        charges = _rows(game).charges(self.rho * _unit(game) * m)
+        charges = _rows(game).charges_at(x, self.rho * _unit(game) * m)
         x_dot = gradient_play(game, x, game.gradient(x, eta) + charges, by_row(self.alpha, x))
         theta_dot = self._push_sum(network, by_row(w, eta) * eta)
         w_dot = self._push_sum(network, w)
@@ -99,7 +102,7 @@ class PrimalDual(RatioTracking):
         return _rows(game).admissible(self.rho * _unit(game) * price)
 
     def _shares(self, game: Game, x: Array) -> Array:
-        """Return each player's A_i x_i - b / N, in the units of x. With psi it makes up the mass w y."""
+        """Return each player's g_i - b / N, in the rows' units. With psi it makes up the mass w y."""
         return _rows(game).shares(x) / _unit(game)
 
     def _agreed(self, game: Game, x: Array, prices: Array) -> State:
@@ -108,7 +111,7 @@ class PrimalDual(RatioTracking):
         return *tracking, shares.mean(axis=0) - shares, price + prices / (self.rho * _unit(game))
 
 
-def _rows(game: Game) -> SharedRows:
+def _rows(game: Game) -> Rows:
     shared = shared_rows(game)
     if shared is None:
         raise ValueError("PrimalDual needs shared constraints: add them with constrain, or use RatioTracking")
@@ -116,5 +119,5 @@ def _rows(game: Game) -> SharedRows:
 
 
 def _unit(game: Game) -> Array:
-    """Return the change in each entry of y when every entry of x moves by 1."""
+    """Return the change in each entry of y when every entry of x moves by 1, or for a usage its cap / N."""
     return _rows(game).weight / game.n_players

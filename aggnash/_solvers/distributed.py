@@ -27,7 +27,7 @@ from aggnash._networks.channel import Channel
 from aggnash._networks.matching import network_for
 from aggnash._networks.means import TreeMeans
 from aggnash._networks.network import Graph, Network
-from aggnash._networks.queries import require_fixed
+from aggnash._networks.queries import adjacency, require_fixed
 from aggnash._solvers.dynamics import Dynamics, Plan, disagreement
 from aggnash._solvers.gains import flow_method, rounds_method
 from aggnash._solvers.newton import Newton
@@ -53,7 +53,8 @@ def solve(
 
     Where those dynamics would be slow, the players take Newton steps on the aggregate and the multipliers
     instead, and resume the dynamics from there. The result's `choices` says so, and its `rounds` counts
-    the messages. Only the end point is wanted, so to follow the flow itself, use `simulate`.
+    the messages. Shared constraints over a `Channel` are served by those steps alone. Only the end point
+    is wanted, so to follow the flow itself, use `simulate`.
 
     Parameters
     ----------
@@ -90,8 +91,6 @@ def solve(
     network = network_for(game, graph)
     if not isinstance(network, Channel):
         require_fixed(network, "solve")
-    elif game.shared is not None:
-        raise ValueError("no method supports shared constraints over a Channel: solve on its graph instead")
     with ProgressBar() as bar, np.errstate(all="ignore"):
         search = _Search(game, network, regular_start(game, x0), positive("tol", tol), bar)
         try:
@@ -123,6 +122,8 @@ class _Search:
         self._prices: Array | None = None  # at the last point that the players converged to
         self._newton: Newton | None = None  # if it was the last to move them
         self.choices: list[str] = []
+        # PrimalDual runs in continuous time, so over a channel it only receives the result as its state.
+        self._has_dynamics = not (self.game.shared and isinstance(self.network, Channel))
 
     def run(self, check: bool) -> Solution:
         found = settle(self, self.start, check)
@@ -148,7 +149,8 @@ class _Search:
         reached = self._by_the_dynamics(start) or self._by_newton(start)
         self._prices = reached[0].prices
         when = "" if isinstance(self.network, Channel) else f" at t = {self.stages.clock:.3g},"
-        self.choices.append(f"reached{when} by {_brief(self.method)}")
+        how = _brief(self.method) if self._has_dynamics else "Newton steps alone"
+        self.choices.append(f"reached{when} by {how}")
         return reached
 
     def _by_the_dynamics(self, start: Linearization) -> tuple[Linearization, Residual] | None:
@@ -180,7 +182,8 @@ class _Search:
 
     @functools.cached_property
     def _connectivity(self) -> Connectivity:
-        return Connectivity(self.network)
+        is_a_channel = isinstance(self.network, Channel)
+        return Connectivity(Network(adjacency(self.network)) if is_a_channel else self.network)
 
     def _by_newton(self, start: Piecewise) -> tuple[Linearization, Residual]:
         means = self.means
@@ -202,7 +205,7 @@ class _Search:
         game = self.game
         stages = self.stages
         near = newton.near
-        if isinstance(self.network, Channel):
+        if isinstance(self.network, Channel) and self._has_dynamics:
             self.method = rounds_method(near)
             state: State = near.x, near.eta, np.ones(game.n_players)
         else:
@@ -212,7 +215,7 @@ class _Search:
         stages.clock += rounds_away * step
         self.state = TimedState(state, stages.clock)
         stages.jump_to(self.method, self.state)
-        if not near.kinks:  # on a kink, the dynamics would chatter
+        if self._has_dynamics and not near.kinks:  # on a kink, they would chatter
             run = Run(game, self.network, self.method, step, t_eval=[step], state0=self.state)
             played = run.complete(None if self.method.discrete else Euler(step), lambda t: None)
             if newton.settles_at(played.state[0]):
@@ -237,11 +240,12 @@ class _Search:
         """Say what the run cost in messages, and return that for the result's `info`."""
         played = round(self.stages.rounds)
         rounds = played + self.means.rounds
-        if not isinstance(self.method, RobustTracking):
+        if not isinstance(self.network, Channel):
             self.choices[-1] += f"; that stands for roughly {float(f'{rounds:.1g}'):,.0f} rounds of messages"
             return {"rounds": rounds}
-        in_a_round = int(self.method.numbers_sent(self.game, self.network, self.state))
-        sent = played * in_a_round + self.means.numbers_sent
+        sent = self.means.numbers_sent
+        if isinstance(self.method, RobustTracking):
+            sent += played * int(self.method.numbers_sent(self.game, self.network, self.state))
         self.choices[-1] += f", in {rounds:,} rounds that sent {sent:,} numbers"
         return {"rounds": rounds, "numbers_sent": sent}
 

@@ -64,6 +64,7 @@ class Newton:
         users_error = None
         while self.n_steps < deadline and self._weight < _MOST_WEIGHT and self.residual.value < np.inf:
             if self._has_arrived():
+                self._require_convex_rows()
                 return
             if self._tol < self.residual.value < to_halve / 2:
                 to_halve = self.residual.value
@@ -84,6 +85,7 @@ class Newton:
             else:
                 boldest = 1
                 self._weight = max(_AFTER_A_FAILURE * self._weight, np.sqrt(self._weight))
+        self._require_convex_rows()
         raise users_error or self._refusal()
 
     def settles_at(self, x: Array) -> bool:
@@ -131,6 +133,11 @@ class Newton:
             return False
         return not is_beside_a_pole(self.near, residual, self._tol)
 
+    def _require_convex_rows(self) -> None:
+        """`constrain` has tested a usage around a simple start, which may be far from here."""
+        if self.near.constraints:
+            self.near.constraints.require_convex(self.near.x)
+
     def _refusal(self) -> ConvergenceError:
         if self.residual.value < _NEARLY_SOLVED and self._moved < _NEARLY_STOPPED:
             cause = (
@@ -153,4 +160,8 @@ class Newton:
             )
         if self.near.shared is not None:
             cause += ". The shared constraints may also be barely infeasible"
+        if self.near.shared is not self.near.constraints:
+            cause += (
+                ", and a usage must be smooth: round off its kinks, and keep the sets off an infinite slope"
+            )
         return ConvergenceError(f"no equilibrium found, at a residual of {self.residual.value:.1e}: {cause}")

@@ -54,7 +54,7 @@ class ProximalGame:
     Given a change d in the aggregate and the prices, each player responds alone, with x(d). So only the
     few equations
 
-        R(d) = E d - V (x(d) - c) - (0, A c - b) = 0
+        R(d) = E d - V (x(d) - c) - (0, the rows' excess at c) = 0
 
     are left for Newton's method. E is 1 for the aggregate, and holds the proximal weights of the prices.
     An inequality's R may be positive if its price is zero. Each R, and each Jacobian, costs one mean.
@@ -68,10 +68,10 @@ class ProximalGame:
         self._coupling = Coupling(near)
         self._concavity = concavity(near)[:, None]
         self._m = rows(near.eta).shape[1]
-        self._excess = np.zeros(self._m + len(near.prices))
-        self._room = np.full(len(self._excess), np.inf)  # by which each entry of y may fall
+        self._first_excess = np.zeros(self._m + len(near.prices))
+        self._room = np.full(len(self._first_excess), np.inf)  # by which each entry of y may fall
         if near.shared is not None:
-            self._excess[self._m :] = near.shared.excess(near.x)
+            self._first_excess[self._m :] = near.shared.excess(near.x)
             self._room[self._m :] = np.where(near.shared.one_sided, near.prices, np.inf)
 
     def step(self, weight: float) -> Step:
@@ -82,6 +82,7 @@ class ProximalGame:
         self._E = np.append(np.ones(self._m), _PRICE_WEIGHT * weight / near.price_steps)
         self._players = Responses(near, self._W)
         self._gradient = rows(near.gradient)
+        self._excess = self._first_excess.copy()
         self._n_steps = 0  # beyond the first
         centre = self._players.centre
         self._first_defect = norm(self._defect(centre, 0 * self._E))
@@ -91,26 +92,29 @@ class ProximalGame:
         for length in _LENGTHS:
             new_x = x - (1 - length) * (x - centre)
             profile = new_x.reshape(near.x.shape)
+            prices = np.maximum(length * d, -self._room)[self._m :] + near.prices
             gradient = rows(near.game.pseudo_gradient(profile))
-            self._means.count(self._m)
+            if near.constraints:
+                gradient = gradient + rows(near.constraints.charges_at(profile, prices))
+            self._means.count(len(self._E))
             if np.isfinite(gradient).all():
                 break
         else:
             return Step(profile, near.prices, np.inf, effort)
-        prices = np.maximum(length * d, -self._room)[self._m :] + near.prices
-        if near.shared is not None:
-            gradient = gradient + rows(near.shared.charges(prices))
+        if near.constraints and near.shared:
+            self._excess[self._m :] += near.constraints.excess(profile) - near.shared.excess(profile)
         self._gradient = self._gradient + (
             gradient - self._gradient_at(new_x, length * d, self._effect(new_x))
         )
         return Step(profile, prices, self._correction(x, d, new_x - centre), effort)
 
     def _correction(self, x: Array, d: Array, move: Array) -> float:
-        """Solve again, now that the gradient is right at the end of the move, and compare the two.
+        """Solve again, now that gradient and excess are right at the end of the move, and compare the two.
 
         This is Deuflhard's natural monotonicity test. Unlike a residual, it does not grow with the coupling.
         """
-        if is_quadratic(self._near.game) or self._is_solved(x, d):
+        is_exact = is_quadratic(self._near.game) and self._near.shared is self._near.constraints
+        if is_exact or self._is_solved(x, d):
             return 0
         corrected, _ = self._solve(x, d)
         self._means.count(2)

@@ -38,7 +38,7 @@ class Responses:
     def __init__(self, near: Piecewise, weights: Array) -> None:
         self._near = near
         self.centre = rows(near.x)
-        self.H = near.dG_dx + (weights if blocks.is_diagonal(near.dG_dx) else blocks.dense(weights))
+        self.H = blocks.plus(near.dG_dx, weights)
         curvature = np.maximum(blocks.absolute_row_sums(self.H), weights)
         self._S = 1 / (curvature if isinstance(near.game.strategies, Box) else per_player(curvature))
 

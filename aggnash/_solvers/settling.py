@@ -12,6 +12,7 @@ from aggnash._checks.deviations import Deviations, find_deviations
 from aggnash._checks.problems import OwnProblems
 from aggnash._games.costs import require_a_sound_cost
 from aggnash._games.curvature import concavity
+from aggnash._games.curved import CurvedRows
 from aggnash._games.game import Game
 from aggnash._games.gradient_check import check_gradient
 from aggnash._games.kinds import was_replaced
@@ -104,7 +105,7 @@ def _require_a_sure_gradient(near: Linearization) -> None:
 
 def _is_known_to_be_convex(game: Game) -> bool:
     """Tell whether the coefficients prove each player's own cost convex, and the gradient exact."""
-    if not is_quadratic(game) or was_replaced(game, "cost"):
+    if not is_quadratic(game) or was_replaced(game, "cost") or isinstance(game.shared, CurvedRows):
         return False
     return bool((game.a + game.c / game.n_players >= -ROUND_OFF * abs(game.a)).all())
 

@@ -13,6 +13,7 @@ from aggnash._integrators.simulation import Run
 from aggnash._integrators.system import Integrator
 from aggnash._integrators.trajectory import Trajectory
 from aggnash._methods.smooth_tracking import SmoothTracking
+from aggnash._networks.channel import Channel
 from aggnash._networks.matching import player_names
 from aggnash._networks.network import Network
 from aggnash._support.arrays import State
@@ -55,9 +56,10 @@ class Stages:
 
     def time_of_a_round(self, method: Method) -> float:
         """A round can average by at most h beta = 1 / (2 d), as the default step of DiscreteTracking does."""
-        beta = method.beta if isinstance(method, SmoothTracking) else 0
+        if isinstance(self.network, Channel) or not isinstance(method, SmoothTracking):
+            return 1
         degree = self.network.max_degree + self.network.imbalance.max()  # which bounds those outwards too
-        return 1 / max(1, 2 * beta * degree)
+        return 1 / max(1, 2 * method.beta * degree)
 
     def keep(self, run: Trajectory) -> None:
         """Append a stage, whose own time starts at zero."""

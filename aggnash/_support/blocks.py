@@ -36,6 +36,11 @@ def product(left: Array, right: Array) -> Array:
     return left * right[:, None, :] if is_diagonal(right) else left @ right
 
 
+def plus(left: Array, right: Array) -> Array:
+    """Add block by block."""
+    return left + right if left.ndim == right.ndim else dense(left) + dense(right)
+
+
 def transposed(blocks: Array) -> Array:
     """Transpose each block."""
     return blocks if is_diagonal(blocks) else blocks.swapaxes(1, 2)

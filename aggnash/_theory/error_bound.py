@@ -28,6 +28,8 @@ def error_bound(near: Linearization) -> float | None:
     constants = game.constants
     if not constants or constants.estimated or not has_an_exact_gradient(game, near.x, near.eta):
         return None
+    if near.shared is not near.constraints:  # a usage's convexity is sampled, not proved
+        return None
     x = near.x
     shared = near.shared
     kappa = constants.kappa  # the step is 1 / kappa

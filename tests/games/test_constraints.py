@@ -89,3 +89,59 @@ def test_a_row_for_each_pair_of_players_stays_sparse():
     pairs = sp.kron(sp.eye_array(n // 2), np.ones((1, 2)))
     game = ag.constrain(ag.quadratic_game(1, -2, 0, free(n)), A_ub=pairs, b_ub=caps)
     assert abs(ag.nash_equilibrium(game).x - np.repeat(np.minimum(caps / 2, 1), 2)).max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("strategies", "usage", "cap", "message"),
+    [
+        (ag.Box([0, 0], 9), np.sqrt, 1, "not convex for players 0, 1"),
+        (ag.Box([0, 0], 1e-7), lambda x: [1, -1] * x**2, 0, "not convex for players 1"),
+        (free(2), lambda x: x**3, 1, "not convex"),
+        (free(2), lambda x: x**2 + 0.1 * np.sin(9 * x), 1, "not convex"),
+        (free(2), lambda x: np.minimum(x**2, 1e4), 1, "not convex"),
+        (ag.Box(np.zeros((2, 2)), 1), lambda x: x[:, 0] * x[:, 1], 1, "not convex"),
+        (ag.Box([0, 0], 1), lambda x: x**2, -1, "infeasible.*missed by 1 "),
+        (ag.Box([1, 2], 3), lambda x: x**2, 4.999, "infeasible.*missed by 0.001 "),
+        (free(2), lambda x: 1 + (x - [3, -7]) ** 2 * [1, 100], 1.5, "infeasible.*missed by 0.5 "),
+        (free(2), np.cosh, 1, "infeasible.*missed by 1 "),
+        (ag.Budget(0, [[1, 3, 3]] * 2, 5), lambda x: (x**2).sum(axis=1), 17, "infeasible.*missed by 1 "),
+        (ag.Simplex((2, 2)), lambda x: x**2, [0.08, 1], "infeasible"),
+        (ag.Box([0, 0], 1), lambda x: -np.log(x), -1, "infeasible"),
+        (free(2), lambda x: x**2 + x.sum(), 1, "usage mixes players' rows"),
+        (free(2), lambda x: x**2 + np.random.default_rng().random(2) * x, 1, "usage is random"),
+        (free(2), lambda x: (x**2).sum(), 1, r"usage must be a real array of shape \(2,\)"),
+        (free(2, 3), lambda x: (x**2).sum(axis=0), 1, r"usage must be a real array of shape \(2,\)"),
+        (free(2), lambda x: x * np.nan, 1, "usage is not finite"),
+        (free(2, 3), lambda x: x**2, [1, 2], "3 columns"),
+        (free(2), lambda x: x**2, np.nan, "finite number"),
+        (free(2), lambda x: x**2, None, "together"),
+        (free(2), None, 1, "together"),
+    ],
+)
+def test_a_bad_usage_is_refused(strategies, usage, cap, message):
+    with pytest.raises(ValueError, match=message):
+        ag.constrain(ag.quadratic_game(1, 0, 0, strategies), usage=usage, usage_ub=cap)
+
+
+def test_a_cap_and_a_floor_are_judged_together():
+    """Two decisions with the sum 2 have squares that add up to at least 2."""
+    game = ag.constrain(ag.quadratic_game(1, [0, -9], 0, free(2)), total_lb=2)
+    with pytest.raises(ValueError, match="infeasible"):
+        ag.constrain(game, usage=lambda x: x**2, usage_ub=1.99)
+    found = ag.nash_equilibrium(ag.constrain(game, usage=lambda x: x**2, usage_ub=2.02))
+    assert found.x == pytest.approx([0.9, 1.1])
+
+
+@pytest.mark.parametrize(
+    ("strategies", "usage", "cap"),
+    [
+        (ag.Box([0, 0], 9), lambda x: x**3, 1),
+        (free(2), lambda x: 1e6 + 0.1 * x, 2e6),
+        (free(2), np.exp, 1e-3),
+        (free(2), lambda x: (x - 1e4) ** 4, 1),
+        (ag.Simplex((2, 3)), lambda x: 0.1 * x.sum(axis=1), 0.2),
+    ],
+)
+def test_a_convex_usage_with_a_cap_that_can_be_met_is_accepted(strategies, usage, cap):
+    game = ag.constrain(ag.quadratic_game(1, -1, 0, strategies), usage=usage, usage_ub=cap)
+    assert usage(ag.nash_equilibrium(game).x).sum() <= cap * (1 + 1e-5)

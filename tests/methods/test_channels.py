@@ -294,7 +294,7 @@ def test_what_cannot_run_over_a_channel_says_what_can():
         with pytest.raises(ValueError, match="reliable links"):
             ask(GAME, channel)
     with pytest.raises(ValueError, match="shared constraints"):
-        ag.solve(ag.constrain(GAME, total_ub=5), channel)
+        ag.simulate(ag.constrain(GAME, total_ub=5), channel, ag.RobustTracking(0.1), 5)
 
 
 @pytest.mark.parametrize("given", [{"loss": 1}, {"loss": -0.1}, {"delay": 1.5}, {"delay": -1}, {"seed": -1}])

@@ -1,5 +1,6 @@
 """Variational equilibria, against published values and the KKT conditions."""
 
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -13,6 +14,7 @@ SOLVERS = {
     "central": ag.nash_equilibrium,
     "ring": lambda game: ag.solve(game, ag.directed_cycle(game.n_players)),
     "unbalanced": lambda game: ag.solve(game, unbalanced(game.n_players)),
+    "channel": lambda game: ag.solve(game, ag.Channel(ag.directed_cycle(game.n_players), loss=0.3, delay=3)),
 }
 every_solver = pytest.mark.parametrize("solver", SOLVERS.values(), ids=SOLVERS)
 
@@ -78,3 +80,22 @@ def test_solve_picks_the_method_that_the_problem_needs():
     assert type(capped.method) is ag.PrimalDual
     assert not capped.certified
     assert game.shared is None
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [ag.directed_cycle(20), unbalanced(20), nx.complete_graph(20), ag.paper_graph()],
+    ids=["ring", "unbalanced", "complete", "stand-in"],
+)
+def test_lost_and_late_messages_cost_less_than_five_times_the_rounds(graph):
+    """The cap holds the price at 12. Each firm supplies 12 - its cost - the multiplier, so that is 10.1."""
+    costs = np.linspace(1.2, 1.8, 20)
+    game = ag.constrain(ag.linear_cournot(costs, 20, 1), total_ub=8)
+    perfect = ag.solve(game, ag.Channel(graph))
+    lossy = ag.solve(game, ag.Channel(graph, loss=0.3, delay=3))
+    assert lossy.x == pytest.approx(1.9 - costs)
+    assert lossy.multipliers == pytest.approx([10.1])
+    assert 2 * perfect.rounds < lossy.rounds < 5 * perfect.rounds
+    assert lossy.numbers_sent > perfect.numbers_sent > 0
+    assert lossy.trajectory.t[-1] == lossy.rounds
+    assert "Newton steps alone" in lossy.choices[-1]

@@ -1,0 +1,95 @@
+"""Shared constraints that are not affine: caps on the sum of a convex usage."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.sparse as sp
+
+from aggnash._games.derivatives.jacobians import jacobian_blocks
+from aggnash._games.derivatives.slopes import slopes
+from aggnash._games.game import Game
+from aggnash._games.shared import Rows, SharedRows
+from aggnash._support.arrays import by_row, size
+from aggnash._support.refusals import refuse_rows
+from aggnash_core import Array, Function, StrategySet
+
+_REACHES = np.logspace(-4, 4, 17)  # of the chords on which convexity is tested, in units of the size of x
+_POINTS_ON_A_CHORD = 5
+_BULGE = 1e-9  # the share of its values by which round-off may lift a usage above a chord
+
+
+class CurvedRows(Rows):
+    """The `affine` rows, followed by sum_i usage(x)[i] <= cap for each of the `usages` and its `caps`."""
+
+    def __init__(
+        self, affine: SharedRows, usages: list[Function], caps: list[Array], sets: StrategySet
+    ) -> None:
+        self.affine = affine
+        self.usages = usages
+        self.caps = caps
+        self._cap = np.concatenate(caps)
+        self._sets = sets
+        self._n_affine = len(affine.b)
+        self.b = np.append(affine.b, self._cap)
+        self.one_sided = np.append(affine.one_sided, np.full(len(self._cap), True))
+        self.weight = np.append(affine.weight, np.where(self._cap == 0, 1, abs(self._cap)))
+
+    def excess(self, x: Array) -> Array:
+        return np.append(self.affine.excess(x), self._used(x).sum(axis=0) - self._cap)
+
+    def shares(self, x: Array) -> Array:
+        return np.hstack((self.affine.shares(x), self._used(x) - self._cap / len(x)))
+
+    def charges_at(self, x: Array, prices: Array) -> Array:
+        of_affine, of_usage = np.split(prices, [self._n_affine], axis=-1)
+        return self.affine.charges(of_affine) + self._slopes(x, of_usage)
+
+    def bills(self, x: Array, v: Array, prices: Array) -> Array:
+        of_affine, of_usage = np.split(prices, [self._n_affine])
+        return self.affine.bills(x, v, of_affine) + (self._used(v) - self._used(x)) @ of_usage
+
+    def tangent(self, x: Array) -> SharedRows:
+        normals = [sp.csr_array(self._slopes(x, unit).reshape(1, -1)) for unit in np.eye(len(self._cap))]
+        A = sp.csr_array(sp.vstack([self.affine.A, *normals]))
+        return SharedRows(A, A @ x.ravel() - self.excess(x), self.one_sided, x.shape)
+
+    def hessians(self, x: Array, prices: Array, floor: float) -> Array:
+        """Return the curvature that the prices of the usage add to each player's cost."""
+        of_usage = prices[self._n_affine :]
+        return jacobian_blocks(lambda v: self._slopes(v, of_usage), x, self._slopes(x, of_usage), floor)
+
+    def as_a_game(self) -> Game:
+        """Return a game whose gradient is the usage, so that this can go through a gradient's checks."""
+        return Game(lambda x, eta: np.full(x.shape, by_row(self._used(x).sum(axis=1), x)), self._sets)
+
+    def require_convex(self, x: Array) -> None:
+        rng = np.random.default_rng(0)
+        for reach in _REACHES * (size(x) or 1):
+            way = reach * rng.normal(size=x.shape)
+            ends = self._sets.project(x - way), self._sets.project(x + way)
+            with np.errstate(all="ignore"):
+                used = np.array([self._used(point) for point in np.linspace(*ends, _POINTS_ON_A_CHORD)])
+                round_off = _BULGE * (abs(used).max(axis=0) + abs(self._cap) / len(x))
+                bulges = (np.diff(used, 2, axis=0) < -round_off).any(axis=0)
+            refuse_rows(
+                bulges,
+                "the usage is not convex for players {}: between two feasible points it rises above its "
+                "chord. Narrow the sets to where it is convex, or replace it by a convex bound",
+            )
+
+    def _slopes(self, x: Array, prices: Array) -> Array:
+        return slopes(lambda v: (self._traced(v) * prices).sum(axis=1), x, self._sets)
+
+    def _used(self, x: Array) -> Array:
+        """Return every player's usage, with shape (N, caps). Outside its domain it is NaN."""
+        try:
+            return self._traced(x)
+        except (ValueError, ArithmeticError):
+            return np.full((len(x), len(self._cap)), np.nan)
+
+    def _traced(self, x: Array) -> Array:
+        """Call the user's functions on 1 * x, which is a copy through which derivatives still pass."""
+        return np.concatenate([usage(1 * x).reshape(len(x), -1) for usage in self.usages], axis=1)
+
+    def __repr__(self) -> str:
+        return f"{self.affine}, {len(self._cap)} usage"
