@@ -16,6 +16,8 @@ GAMES = {
     "Cournot": ag.linear_cournot(np.linspace(1, 2, N), intercept=100, slope=1),
     "a contest": ag.tullock_contest(np.linspace(1, 1.2, N), prize=5),
 }
+GAMES["Cournot, with a cap on the total"] = ag.constrain(GAMES["Cournot"], total_ub=60)
+GAMES["Cournot, with a cap on squares"] = ag.constrain(GAMES["Cournot"], usage=np.square, usage_ub=200)
 
 
 def channel() -> Iterator[tuple[str, str]]:
