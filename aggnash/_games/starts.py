@@ -111,7 +111,8 @@ def _require_repeatable(what: str, call: Function, noise: float, names: Names) -
         refuse_rows(
             abs(rows(call()) - first) > allowed,
             what + " is random for players {}: it differs between two calls at the same point. Draw the "
-            "sample once, outside the function, and average over it",
+            "sample once, outside the function, and average over it. To play with noisy gradients instead, "
+            "see notebooks/16_disturbances.ipynb",
             names,
         )
 

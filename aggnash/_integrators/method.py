@@ -24,9 +24,13 @@ class Method:
     ----------
     discrete : bool
         Whether time counts rounds.
+    stays_feasible : bool
+        Whether the dynamics keep x in its set, as they do by default. `simulate` then records the
+        projection of x, which removes an integrator's overshoot.
     """
 
     discrete: ClassVar[bool] = False
+    stays_feasible: ClassVar[bool] = True
     _jumps: ClassVar[bool] = False  # whether the field is discontinuous, which defeats adaptive steps
 
     def check(self, game: Game, network: Network) -> None:

@@ -205,7 +205,9 @@ def _first_state(game: Game, method: Method, x0: ArrayLike | None, state0: State
         nearest = game.strategies.project(given.copy())
         if np.allclose(nearest, given, atol=_PRINTED * min(size(given), 1)):  # it was only rounded
             x0 = nearest
-    fresh = method.start(game, feasible_start(game, state0[0] if state0 else x0))
+    if state0:
+        x0 = state0[0] if method.stays_feasible else game.strategies.project(state0[0])
+    fresh = method.start(game, feasible_start(game, x0))
     state = state0 or fresh
     for given, expected in zip(state, fresh, strict=True):
         require_finite(game, "each part of state0", given, expected.shape)

@@ -62,7 +62,7 @@ class System:
     def _feasible(self, z: Array) -> State:
         """Return the state with x projected, since an integrator may overshoot a bound by its tolerance."""
         x, *rest = self.split(z)
-        return self.game.strategies.project(x), *rest
+        return self.game.strategies.project(x) if self.method.stays_feasible else x, *rest
 
 
 Steps = Iterator[tuple[float, Array]]

@@ -7,6 +7,8 @@ from cases import both, free
 
 import aggnash as ag
 
+NOISE = np.random.default_rng(0)
+
 
 def test_columns_may_leave_out_the_padding():
     game = ag.game_from_players([ag.Player(lambda x, s: (x - 1) @ (x - 1), free(n), np.sum) for n in (1, 2)])
@@ -108,7 +110,7 @@ def test_a_row_for_each_pair_of_players_stays_sparse():
         (ag.Simplex((2, 2)), lambda x: x**2, [0.08, 1], "infeasible"),
         (ag.Box([0, 0], 1), lambda x: -np.log(x), -1, "infeasible"),
         (free(2), lambda x: x**2 + x.sum(), 1, "usage mixes players' rows"),
-        (free(2), lambda x: x**2 + np.random.default_rng().random(2) * x, 1, "usage is random"),
+        (free(2), lambda x: x**2 + NOISE.random(2) * x, 1, "usage is random"),
         (free(2), lambda x: (x**2).sum(), 1, r"usage must be a real array of shape \(2,\)"),
         (free(2, 3), lambda x: (x**2).sum(axis=0), 1, r"usage must be a real array of shape \(2,\)"),
         (free(2), lambda x: x * np.nan, 1, "usage is not finite"),

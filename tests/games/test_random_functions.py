@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cases import both
+from cases import ROOT, both
 
 import aggnash as ag
 
@@ -32,6 +32,13 @@ def bill(x, sigma):
 
 def slope(x, eta):
     return C + 3 * eta + x - 20
+
+
+def test_the_refusal_points_to_a_notebook_that_exists():
+    rng = np.random.default_rng(0)
+    with pytest.raises(ValueError, match="noisy gradients") as refusal:
+        ag.game_from_cost(lambda x, s: x * rng.normal(size=3), BOX)
+    assert (ROOT / str(refusal.value).split()[-1]).is_file()
 
 
 @pytest.mark.parametrize("plain", [np.asarray, lambda x: x], ids=["differences", "traced"])

@@ -55,3 +55,21 @@ def test_a_long_run_shows_a_bar_unless_silenced(monkeypatch, capsys, setting, sh
     assert ("wanted 1.0e-10" in drawn) == shown
     assert "t = " not in drawn
     assert not drawn[-60:].strip()
+
+
+def test_a_method_that_leaves_the_sets_is_recorded_and_resumed_as_it_is():
+    """From the bound 1, the flow x' = 1 - x + 0.5 gives x = 1.5 - exp(-t) / 2."""
+
+    class Pushed(ag.SmoothTracking):
+        stays_feasible = False
+
+        def field(self, game, network, state):
+            x_dot, theta_dot = super().field(game, network, state)
+            return x_dot + 0.5, theta_dot
+
+    setup = ag.quadratic_game(1, -99, 0, ag.Box([0, 0], 1)), nx.path_graph(2), Pushed(0.1, 1), 1
+    first = ag.simulate(*setup, x0=[1, 1])
+    second = ag.simulate(*setup, state0=first.state)
+    assert first.x[:, 0] == pytest.approx(1.5 - np.exp(-first.t) / 2)
+    assert second.x[:, 0] == pytest.approx(1.5 - np.exp(-1 - second.t) / 2)
+    assert second.eta == pytest.approx(second.x)
