@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import islice
 
 import networkx as nx
 import numpy as np
@@ -222,19 +221,19 @@ def _graph(nodes: list[Label], edges: Edges, directed: bool) -> nx.Graph:
     by_source = np.argsort(edges.sources)  # so that each node's edges lie together in memory
     attributes[by_source] = [{"weight": weight} for weight in edges.weights[by_source].tolist()]
     if directed:
-        graph._succ.update(_neighbours(nodes, edges.sources, edges.targets, attributes))
-        graph._pred.update(_neighbours(nodes, edges.targets, edges.sources, attributes))
+        _fill(graph._succ, nodes, edges.sources, edges.targets, attributes)
+        _fill(graph._pred, nodes, edges.targets, edges.sources, attributes)
     else:
         ends = np.column_stack((edges.sources, edges.targets))
-        graph._adj.update(_neighbours(nodes, ends.ravel(), ends[:, ::-1].ravel(), attributes.repeat(2)))
+        _fill(graph._adj, nodes, ends.ravel(), ends[:, ::-1].ravel(), attributes.repeat(2))
     return graph
 
 
-def _neighbours(
-    nodes: list[Label], near: Array, far: Array, attributes: Array
-) -> Iterator[tuple[Label, dict[Label, object]]]:
-    """Yield each node, with the far ends and the attributes of its edges in the file's order."""
+def _fill(
+    neighbours: Mapping[Label, dict], nodes: list[Label], near: Array, far: Array, attributes: Array
+) -> None:
+    """Enter each edge among the neighbours of its near end. A node's edges keep the file's order."""
+    labels = np.array(nodes, object)
     order = np.argsort(near, kind="stable")
-    pairs = zip(np.array(nodes, object)[far[order]].tolist(), attributes[order].tolist(), strict=True)
-    for node, degree in zip(nodes, np.bincount(near, minlength=len(nodes)).tolist(), strict=True):
-        yield node, dict(islice(pairs, degree))
+    for node, other, shared in zip(labels[near[order]], labels[far[order]], attributes[order], strict=True):
+        neighbours[node][other] = shared
