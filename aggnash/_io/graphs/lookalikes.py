@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from aggnash._io.graphs.columns import EDGE_WIDTH
@@ -24,8 +26,7 @@ def require_no_lookalike(table: Table, links: Links, options: GraphOptions) -> N
         return
     if options.weight is None and _are_times(links):
         raise table.error_at(0, "is the third column a weight, or a time? Pass weight=2, or weight=False")
-    first_is_odd = _is_pandas_header(table) or _first_row_counts(links) or _first_row_is_words(links)
-    if options.header is None and first_is_odd:
+    if options.header is None and (_is_pandas_header(table) or _first_edge_stands_apart(links)):
         raise table.error_at(0, f"is {table.row(0)} a header, or an edge? Pass header=True or header=False")
 
 
@@ -60,29 +61,18 @@ def _is_pandas_header(table: Table) -> bool:
     return only_numbers_columns(top) and (is_unlike or len(top) > EDGE_WIDTH)
 
 
-def _nodes_after_the_first_row(links: Links) -> np.ndarray:
-    named = np.zeros(len(links.nodes), bool)
-    named[links.edges.sources[1:]] = True
-    named[links.edges.targets[1:]] = True
-    return named
+def _first_edge_stands_apart(links: Links) -> bool:
+    """Tell whether the first row fits in as no edge.
 
-
-def _first_row_counts(links: Links) -> bool:
-    """Tell whether the first row holds the numbers of the nodes and of the edges, and fits in as no edge."""
-    source = links.edges.sources[0]
-    target = links.edges.targets[0]
-    later = _nodes_after_the_first_row(links)
-    counts = (later.sum(), len(links.edges.weights) - 1)
-    if source == target and (links.nodes[source], links.edges.weights[0]) == counts:  # as in Matrix Market
+    It may count the nodes and the edges, or have words, such as `Network 2024`, above numbered nodes.
+    """
+    sources, targets, weights, _ = links.edges
+    source = links.nodes[sources[0]]
+    target = links.nodes[targets[0]]
+    later = set(compress(links.nodes, np.bincount(np.append(sources[1:], targets[1:]))))
+    counts = (len(later), len(weights) - 1)
+    if source == target and (source, weights[0]) == counts:  # as in Matrix Market
         return True
-    return (links.nodes[source], links.nodes[target]) == counts and (source == target or not later[target])
-
-
-def _first_row_is_words(links: Links) -> bool:
-    """Tell whether the first row, such as `Network 2024`, stands apart from nodes that are all numbers."""
-    ends = [links.edges.sources[0], links.edges.targets[0]]
-    if all(isinstance(links.nodes[end], int) for end in ends):
-        return False
-    later = _nodes_after_the_first_row(links)
-    are_numbers = all(isinstance(links.nodes[k], int) for k in np.flatnonzero(later))
-    return bool(later.any() and are_numbers and not later[ends].any())
+    if isinstance(source, int) and isinstance(target, int):
+        return (source, target) == counts and (source == target or target not in later)
+    return set(map(type, later)) == {int} and not later & {source, target}
