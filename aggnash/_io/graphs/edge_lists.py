@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
@@ -50,15 +50,13 @@ def edge_list(table: Table, options: GraphOptions, form: str) -> tuple[Links, La
 def _directions(table: Table, k: int) -> Array | None:
     """Read a column such as Gephi's Type, which says of each edge whether it is undirected."""
     column = table.columns[k]
-    words = {cell: cell.casefold() for cell in set(column)}
-    if not set(words.values()) & set(_DIRECTIONS):
+    two_way = [_DIRECTIONS.get(cell.casefold()) for cell in column]
+    if set(two_way) == {None}:
         return None
-    for cell, word in words.items():
-        if word not in _DIRECTIONS:
-            raise table.error_at(
-                column.index(cell), f"the edge's type is {cell!r}, not Directed or Undirected"
-            )
-    return np.array([_DIRECTIONS[words[cell]] for cell in column])
+    if None in two_way:
+        row = two_way.index(None)
+        raise table.error_at(row, f"the edge's type is {column[row]!r}, not Directed or Undirected")
+    return np.array(two_way)
 
 
 class _Names:
@@ -66,15 +64,14 @@ class _Names:
 
     def __init__(self, table: Table, sources: list[str], targets: list[str]) -> None:
         self.table = table
-        self.cells = sources + targets
-        self.cells[::2] = sources  # in reading order, which becomes the order of the nodes
-        self.cells[1::2] = targets
+        # The cells are in reading order, which becomes the order of the nodes.
+        self.cells = list(chain.from_iterable(zip(sources, targets, strict=True)))
         numbering: defaultdict[str, int] = defaultdict(count().__next__)
         self.codes = np.fromiter(map(numbering.__getitem__, self.cells), np.intp, len(self.cells))
         self.spellings = list(numbering)  # each cell is spellings[code]
         for bad in {"", *SPREADSHEET_ERRORS} & numbering.keys():
             role = "target" if self.cells.index(bad) % 2 else "source"
-            raise self._error(bad, f"the {role} is {bad}" if bad else f"the {role} is missing")
+            raise self._error(bad, f"the {role} is {bad or 'missing'}")
 
     def _error(self, cell: str, cause: str) -> ValueError:
         return self.table.error_at(self.cells.index(cell) // 2, cause)
