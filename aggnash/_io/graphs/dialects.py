@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from itertools import starmap
 from typing import NamedTuple
 
 from aggnash._io.graphs.options import GraphOptions
@@ -15,7 +16,7 @@ _HEAD = 5000  # characters, in which a dialect must show itself
 _KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\b[ \t]*(\w*)")
 _KONECT_PARALLEL = ("positive", "multi")  # how the words for several links between two nodes start
 _SNAP_UNDIRECTED = re.compile(r'(?>#.*\n|[^"\n]*\n)*?# *Undirected graph', re.IGNORECASE)  # in no quoted cell
-_ATTRIBUTES = re.compile(r"([ \t,;|])(\{(?:'.*)?\})[ \t]*$", re.MULTILINE)  # such as {'weight': 2}
+_ATTRIBUTES = re.compile(r"([ \t,;|])(\{(?:'.*)?\})[ \t]*$")  # such as {'weight': 2}
 _ROW_END = re.compile(r"(?<=[\d \t]);[ \t]*$", re.MULTILINE)  # as in MATLAB's 0 1 0;
 
 
@@ -91,18 +92,20 @@ def _networkx(text: str, options: GraphOptions, delimiter: str) -> Dialect:
     name = options.weight if isinstance(options.weight, str) else "weight"
     value = re.compile(rf"[{{ ]'{re.escape(name)}': (?:np\.\w+\()?([^,(){{}}]*)")
 
-    def plain(attributes: re.Match[str]) -> str:
-        start = text.rfind("\n", 0, attributes.start()) + 1
-        names = text[start : attributes.start()]
+    def plain(line: int, row: str) -> str:
+        attributes = _ATTRIBUTES.search(row)
+        if not attributes:
+            return row
+        names = row[: attributes.start()]
         found = value.search(attributes[2]) if options.weight is not False else None
         if len(split(names, delimiter) or ()) > 2 and not names.startswith(("# ", "% ")):
-            raise Unreadable(f"{names!r} is more than two names", text.count("\n", 0, start) + 1)
+            raise Unreadable(f"{names!r} is more than two names", line)
         if not found and isinstance(options.weight, str):
-            raise Unreadable(f"this edge has no attribute {name!r}", text.count("\n", 0, start) + 1)
-        return attributes[1] + (found[1] if found else "1")
+            raise Unreadable(f"this edge has no attribute {name!r}", line)
+        return names + attributes[1] + (found[1] if found else "1")
 
     three_columns = replace(
         options, header=False, delimiter=delimiter, kind="edges", source=None, target=None, weight=None
     )
     form = f"a networkx edge list, of whose attributes only {name!r} is read"
-    return Dialect(form, _ATTRIBUTES.sub(plain, text), three_columns)
+    return Dialect(form, "\n".join(starmap(plain, enumerate(text.split("\n"), 1))), three_columns)
