@@ -75,22 +75,23 @@ def _long_list(source: Source, text: str, options: GraphOptions, form: str) -> L
     except ValueError:
         return None
     body = text.split("\n", table.lines[0] - 1)[-1].rstrip()
-    require_within_limits(cells=(body.count("\n") + 1) * len(table.columns))
+    n_rows = body.count("\n") + 1
+    require_within_limits(cells=n_rows * len(table.columns))
     columns = _plain_columns(table, layout, body)
     if columns is None:
         return _links(table, options, form) if table.extend_to(body) else None
-    lines = table.lines[0] + np.arange(len(columns))
-    weights = np.ones(len(columns)) if layout.weight is None else columns[f"f{layout.weight}"]
+    lines = table.lines[0] + np.arange(n_rows)
+    weights = np.ones(n_rows) if layout.weight is None else columns[layout.weight]
     if np.isinf(weights).any():
         return None
-    links = numbered_links(columns[f"f{layout.source}"], columns[f"f{layout.target}"], weights, lines)
+    links = numbered_links(columns[layout.source], columns[layout.target], weights, lines)
     links.account = table.account() | head.account
     require_no_lookalike(table, links, options)
     return links
 
 
 def _plain_columns(table: Table, layout: Layout, body: str) -> np.ndarray | None:
-    """Return the rows as records, if each has integers for its ends and no cell can be read in two ways."""
+    """Return the columns, if each row has integers for its ends and no cell can be read in two ways."""
     delimiter = None if table.delimiter == WHITESPACE else table.delimiter
     are_ends = [k in (layout.source, layout.target) for k in range(len(table.columns))]
     cells = [_PLAIN_NODE if is_end else _PLAIN_NUMBER for is_end in are_ends]
@@ -101,6 +102,8 @@ def _plain_columns(table: Table, layout: Layout, body: str) -> np.ndarray | None
         return None
     fields = [("", np.int64 if is_end else float) for is_end in are_ends]
     try:
-        return np.loadtxt(io.BytesIO(body.encode()), fields, delimiter=delimiter, comments=None, ndmin=1)
+        return np.loadtxt(
+            io.BytesIO(body.encode()), fields, delimiter=delimiter, comments=None, ndmin=1, unpack=True
+        )
     except ValueError:
         return None

@@ -80,16 +80,18 @@ class Table:
         self.sheet = None
         self.delimiter = None
         self.may_have_row_names = False
+        may_have_comments = options.comments is not False
         if text is None:
             self.sheet, rows = workbook_rows(source, options.sheet)
         else:
             require_within_limits(cells=text.count("\n"))
             text = normalized(text)
             self.delimiter = options.delimiter or find_delimiter(text, is_header)
-            rows = text_rows(text, self.delimiter, find_remarks=options.comments is not False)
+            may_have_comments &= has_comment_marks(text)
+            rows = text_rows(text, self.delimiter, find_remarks=may_have_comments)
 
         comments = []
-        if options.comments is not False and (text is None or has_comment_marks(text)):
+        if may_have_comments:
             sorted_rows = Comments(rows, self.delimiter)
             if options.comments is None:
                 sorted_rows.require_no_doubt(is_header)

@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import chain, dropwhile
+from itertools import dropwhile
 from statistics import mode
 
 from aggnash._io.source import (
@@ -136,20 +136,15 @@ def even_columns(text: str, delimiter: str, width: int) -> list[list[str]] | Non
     """Return the columns of a text, if every line has this many cells. This is `split` for all at once."""
     lines = text.split("\n")
     separator = None if delimiter == WHITESPACE else delimiter
+    rows = []
     if '"' not in text:
-        widths = {len(line.split(separator)) for line in lines}
-        cells = text.replace("\n", delimiter).split(separator)
+        rows = [line.split(separator) for line in lines]
     elif separator:
-        rows = []
         with suppress(csv.Error):
             rows = list(csv.reader([*lines, ""], delimiter=delimiter, skipinitialspace=True))[:-1]
-        widths = set(map(len, rows))
-        cells = list(chain.from_iterable(rows))
-    else:
+    if list(map(len, rows)) != [width] * len(lines):
         return None
-    if widths != {width} or len(cells) != width * len(lines):
-        return None
-    return [list(map(str.strip, cells[k::width])) for k in range(width)]
+    return [[row[k].strip() for row in rows] for k in range(width)]
 
 
 def has_comment_marks(text: str) -> bool:
@@ -162,7 +157,6 @@ def text_rows(text: str, delimiter: str, find_remarks: bool) -> list[Row]:
     n_lines = text.count("\n")
     n_cells = count_words(text.encode()) if delimiter == WHITESPACE else text.count(delimiter) + n_lines
     require_within_limits(cells=n_cells)
-    find_remarks = find_remarks and has_comment_marks(text)
 
     rows = []
     end = 0  # the last line of the row before
