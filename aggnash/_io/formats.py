@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from aggnash._io.source import Source, Unreadable, reading
+from aggnash._io.source import Source, plain_text, reading
 
 TEXT_TABLE = "a text table"
 WORKBOOK = "an xlsx workbook"
@@ -17,7 +17,6 @@ MATRIX_MARKET = "Matrix Market"
 MATLAB = "a MATLAB file"
 NPY = "a NumPy array"
 NPZ = "a NumPy or SciPy archive"
-_READABLE = (TEXT_TABLE, WORKBOOK, GRAPHML, GEXF, GML, PAJEK, JSON, MATRIX_MARKET, MATLAB, NPY, NPZ)
 
 TGF_ADVICE = (
     "in the Trivial Graph Format; open it in yEd and save it as GraphML, or keep only the lines below the #"
@@ -91,15 +90,10 @@ _SUFFIXES = {
 
 
 def identify(source: Source) -> str:
-    """Return the format, or refuse one that we do not read."""
-    description = _describe(source)
-    if description not in _READABLE:
-        raise Unreadable(f"it is {description}")
-    return description
+    """Return a format that we read, or else say what the file is and what to do with it.
 
-
-def _describe(source: Source) -> str:
-    """Say what a file is. The suffix of its name counts only if the content has no mark."""
+    The suffix of its name counts only if the content has no mark.
+    """
     head = source.data[:_HEAD]
     if head.startswith(b"PK\x03\x04"):
         return _describe_archive(source.archive().namelist())
@@ -108,8 +102,7 @@ def _describe(source: Source) -> str:
             return description
 
     with reading("text; check encoding=..."):
-        text = head.decode(source.known_encoding() or "utf-8", "replace")
-    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        text = plain_text(head.decode(source.known_encoding() or "utf-8", "replace"))
     for text_pattern, description in _TEXT_MARKS.items():
         if re.match(text_pattern, text, re.IGNORECASE):
             return description

@@ -85,7 +85,7 @@ def read_players(
     with opened(path, encoding) as source:
         form = formats.identify(source)
         if form not in (formats.TEXT_TABLE, formats.WORKBOOK):
-            raise Unreadable(f"it is {form}, but the players must be a table, as text or xlsx")
+            raise Unreadable(f"the players must be a table, as text or xlsx, but it is {form}")
         text = source.text() if form == formats.TEXT_TABLE else None
         options = TableOptions(comments=comments, delimiter=delimiter, decimal=decimal, sheet=sheet)
         table = Table(source, text, options, _is_header)

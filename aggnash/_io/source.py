@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import bz2
-import codecs
 import gzip
 import inspect
 import io
@@ -31,13 +30,8 @@ _UNPACKERS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     rb"\xfd7zXZ": lzma.open,
 }
 _PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_BYTE_ORDER_MARK = "\ufeff"
+_UNICODE = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")  # the longest marks come first
 _SAMPLE = 200  # bytes, in which UTF-16 shows by its zeros
 
 
@@ -127,7 +121,7 @@ class Source:
 
     def known_encoding(self) -> str | None:
         """Return the encoding that the user gave, or that the first bytes show."""
-        marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if self.data.startswith(mark))
+        marked = (name for name in _UNICODE if self.data.startswith(_BYTE_ORDER_MARK.encode(name)))
         encoding = self.encoding or next(marked, None)
         sample = self.data[:_SAMPLE]
         if not encoding and sample.count(0) > len(sample) / 4:
@@ -146,9 +140,12 @@ class Source:
             self.warn("it is not Unicode, and was read as cp1252: pass encoding=... if names look wrong")
         if "\0" in text:
             raise Unreadable("it is not a text file, and in no format that we read; save it as CSV")
-        if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
-        return text.removeprefix("\ufeff")
+        return plain_text(text)
+
+
+def plain_text(text: str) -> str:
+    """Return a text without its byte order mark, and with plain line ends."""
+    return text.lstrip(_BYTE_ORDER_MARK).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def count_words(data: bytes) -> int:

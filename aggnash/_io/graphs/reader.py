@@ -158,6 +158,8 @@ def _no_garbage_collection() -> Iterator[None]:
 
 def _read(file: Source, options: GraphOptions, add_parallel: bool, sparse: bool) -> nx.Graph | LabelledMatrix:
     form = formats.identify(file)
+    if form not in _READERS:
+        raise Unreadable(f"it is {form}")
     links = _READERS[form](file, options)
     if not links.nodes:
         raise Unreadable("it has no nodes")
