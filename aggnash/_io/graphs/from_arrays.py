@@ -187,7 +187,7 @@ def _array_links(array: Array | sp.coo_array, options: GraphOptions, is_matrix: 
     if not is_matrix and array.diagonal().any() and could_be_edges(array.astype(float)):
         raise Unreadable(f"this {height}x{width} {AMBIGUOUS}")
     with reading("a matrix"):
-        if isinstance(array, sp.csr_array | sp.csc_array | sp.csr_matrix | sp.csc_matrix):
+        if getattr(array, "format", None) in ("csr", "csc"):
             array.check_format()  # SciPy trusts the indices, and could crash on damaged ones
         entries = sp.coo_array(array if is_sparse else array.astype(float))
     return matrix_links(entries, list(range(height)), np.zeros(height, np.int8))

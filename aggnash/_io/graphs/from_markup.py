@@ -30,8 +30,7 @@ _WHOLE_MANTISSA = re.compile(r'("[^"]*")|(?<=\s)([+-]?\d+)(?=[eE][+-]?\d)')
 def read_graphml(source: Source, options: GraphOptions) -> Links:
     """Nodes go by their ids, unless yEd or igraph made those up and stored the names beside them."""
     with reading("GraphML (if it is not in the encoding that it declares, pass encoding=...)"):
-        root = _xml(source, _GRAPHML)
-        graph = _only_graph(root)
+        root, graph = _xml(source, _GRAPHML)
         undirected = graph.get("edgedefault") != "directed"
         defaults = {}
         for key in root.findall("key"):
@@ -82,8 +81,7 @@ def _flatten_graphml(graph: Element, undirected: bool) -> list[bool]:
 def read_gexf(source: Source, options: GraphOptions) -> Links:
     """Nodes go by their labels. Every version is read as 1.2, which is the same in all that we use."""
     with reading("GEXF"):
-        root = _xml(source, _GEXF)
-        graph = _only_graph(root)
+        root, graph = _xml(source, _GEXF)
         if graph.get("mode") == "dynamic":
             source.warn("the graph changes with time, and is read with all the links that it ever has")
         default = graph.get("defaultedgetype", "undirected")
@@ -131,7 +129,11 @@ def read_json(source: Source, options: GraphOptions) -> Links:
     if not isinstance(directed, bool):
         raise Unreadable("this JSON does not say whether its links are directed: pass directed=True or False")
     with reading("node-link JSON"):
-        ids = _json_ids(data["nodes"])
+        # A node that has no id goes by its name, or else by its place.
+        ids = [_json_id(node.get("id", node.get("name", k))) for k, node in enumerate(data["nodes"])]
+        names: dict[Hashable, object] = dict.fromkeys(ids)
+        if len(names) < len(ids):
+            raise Unreadable("two nodes have the same id")
         records = []
         for link in listed:
             attributes = {
@@ -141,7 +143,6 @@ def read_json(source: Source, options: GraphOptions) -> Links:
                 Record(_json_id(link["source"]), _json_id(link["target"]), attributes, not directed)
             )
     ends = {end for record in records for end in (record.source, record.target)}
-    names: dict[Hashable, object] = dict.fromkeys(ids)
     if not any(isinstance(node, int) for node in ids) and all(isinstance(end, int) for end in ends):
         names = dict(enumerate(ids))  # the links give their ends by place, so the ids are names
     links = record_links(source, names, records, options, not directed)
@@ -149,22 +150,15 @@ def read_json(source: Source, options: GraphOptions) -> Links:
     return links
 
 
-def _json_ids(nodes: list[dict[str, object]]) -> list[Hashable]:
-    """Return the nodes' ids. A node that has no id goes by its name, or else by its place."""
-    ids = [_json_id(node.get("id", node.get("name", k))) for k, node in enumerate(nodes)]
-    if len(set(ids)) < len(ids):
-        raise Unreadable("two nodes have the same id")
-    return ids
-
-
 def _json_id(value: object) -> Hashable:
     return tuple(value) if isinstance(value, list) else value
 
 
-def _xml(source: Source, namespace: str) -> Element:
-    """Parse XML, and give plain tags to the elements of this namespace, of the root's own, or of none.
+def _xml(source: Source, namespace: str) -> tuple[Element, Element]:
+    """Parse XML, and return its root and its only graph.
 
-    The namespace becomes the default one, so that networkx finds those elements in it.
+    The elements of this namespace, of the root's own, or of none get plain tags. The namespace becomes the
+    default one, so that networkx finds those elements in it.
     """
     if b"<!ENTITY" in source.data.replace(b"\0", b""):
         raise Unreadable("it defines XML entities, which could unpack to any size")
@@ -176,14 +170,10 @@ def _xml(source: Source, namespace: str) -> Element:
         if space in ("{" + namespace, own):
             element.tag = tag
     root.set("xmlns", namespace)
-    return root
-
-
-def _only_graph(root: Element) -> Element:
     graphs = root.findall("graph")
     if len(graphs) != 1:
         raise Unreadable(f"it holds {len(graphs)} graphs; keep one")
-    return graphs[0]
+    return root, graphs[0]
 
 
 def _without_id(attributes: dict[str, object]) -> dict[str, object]:
