@@ -27,7 +27,7 @@ class Method:
     """
 
     discrete: ClassVar[bool] = False
-    _jumps: ClassVar[bool] = False  # whether the field is discontinuous, which defeats adaptive steps
+    _jumps: ClassVar[bool] = False  # whether it has the sign tracker, which defeats adaptive steps
 
     def check(self, game: Game, network: Network) -> None:
         """Raise ValueError if the method does not support this game on this network."""

@@ -2,35 +2,18 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from aggnash._games.game import Game
-from aggnash._integrators.method import Method
 from aggnash._integrators.runge_kutta import runge_kutta_step
 from aggnash._integrators.signs import SparseSignStep
-from aggnash._integrators.system import Integrator, Steps, System
-from aggnash._networks.network import Network
+from aggnash._integrators.system import Steps, System
+from aggnash._networks.queries import require_undirected
 from aggnash._support.arrays import flatten
-from aggnash._support.refusals import refuse_rows
 from aggnash_core import Array, gradient_play, positive
 
+SIGNS_MUST_CANCEL = ": their signs do not cancel, so the estimates drift. Use SmoothTracking"
 _MOST_SLIDING_STEPS = 1_000_000
 _STEP_GROWTH = 1.5  # after an accepted step; it is below 2, so that one halving undoes it
-
-
-class SlidingMethod(Method, ABC):
-    """Gradient play with the step `alpha`, and the sign tracker."""
-
-    _jumps = True
-    alpha: float
-
-    @abstractmethod
-    def _gain_for(self, game: Game) -> float:
-        """Return the tracker's gain."""
-
-    def default_integrator(self) -> Integrator:
-        return Sliding()
 
 
 @dataclass(frozen=True)
@@ -59,9 +42,9 @@ class Sliding:
     def __call__(self, system: System, t: float, z: Array, times: Array) -> Steps:
         game = system.game
         method = system.method
-        if not isinstance(method, SlidingMethod):
+        if not method._jumps:
             raise ValueError("Sliding integrates SignTracking only: leave out the integrator")
-        require_signs_to_cancel(system.network)
+        require_undirected(system.network, "SignTracking", SIGNS_MUST_CANCEL)
         x, theta = system.split(z)
         y = theta + game.contribution(x) - game.aggregate(x)
         sign_step = SparseSignStep(system.network, method._gain_for(game))
@@ -89,13 +72,3 @@ class Sliding:
             if t == times[-1]:
                 return
         raise RuntimeError("a million steps did not suffice: raise the gain, or pass Sliding(tol=...)")
-
-
-def require_signs_to_cancel(network: Network) -> None:
-    """Refuse a graph with a directed link."""
-    refuse_rows(
-        network._one_way(),
-        "SignTracking needs an undirected graph, but nodes {} have directed links: "
-        "their signs do not cancel, so the estimates drift. Use SmoothTracking",
-        network.nodes,
-    )

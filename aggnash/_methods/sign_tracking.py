@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggnash._games.game import Game
-from aggnash._integrators.method import require_no_shared_constraints
-from aggnash._integrators.sliding import SlidingMethod, require_signs_to_cancel
+from aggnash._integrators.method import Method, require_no_shared_constraints
+from aggnash._integrators.sliding import SIGNS_MUST_CANCEL, Sliding
+from aggnash._integrators.system import Integrator
 from aggnash._networks.network import Network
+from aggnash._networks.queries import require_undirected
 from aggnash._support.arrays import State
 from aggnash_core import Box, gradient_play, positive, sign_tracker
 
@@ -17,7 +19,7 @@ _GAIN_MARGIN = 1.01  # agreement in finite time needs a gain strictly above its 
 
 
 @dataclass(frozen=True)
-class SignTracking(SlidingMethod):
+class SignTracking(Method):
     """Our reconstruction of the paper's nonsmooth baseline, for undirected graphs.
 
     The decisions move as in `SmoothTracking`, and the trackers follow::
@@ -49,6 +51,8 @@ class SignTracking(SlidingMethod):
     gain: float | None = None
     allow_directed: bool = False
 
+    _jumps = True
+
     def __post_init__(self) -> None:
         positive("alpha", self.alpha)
         if self.gain is not None:
@@ -57,13 +61,16 @@ class SignTracking(SlidingMethod):
     def check(self, game: Game, network: Network) -> None:
         require_no_shared_constraints(game, self)
         if not self.allow_directed:
-            require_signs_to_cancel(network)
+            require_undirected(network, "SignTracking", SIGNS_MUST_CANCEL)
 
     def field(self, game: Game, network: Network, state: State) -> State:
         x = state[0]
         eta = self.estimates(game, state)
         x_dot = gradient_play(game, x, game.gradient(x, eta), self.alpha)
         return x_dot, sign_tracker(network.laplacian, eta, self._gain_for(game))
+
+    def default_integrator(self) -> Integrator:
+        return Sliding()
 
     def _gain_for(self, game: Game) -> float:
         """Return the given gain, or else one with which the tracker outruns every change of phi."""

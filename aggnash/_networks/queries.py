@@ -20,9 +20,9 @@ def is_undirected(network: Network) -> bool:
     return not network._one_way().any()
 
 
-def require_undirected(network: Network, what: str) -> None:
+def require_undirected(network: Network, what: str, reason: str = "") -> None:
     """Refuse a network with a link that differs in its two directions."""
-    message = what + " needs an undirected graph, but nodes {} have directed links"
+    message = what + " needs an undirected graph, but nodes {} have directed links" + reason
     refuse_rows(network._one_way(), message, network.nodes)
 
 
