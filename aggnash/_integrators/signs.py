@@ -23,9 +23,11 @@ class SparseSignStep:
     """
 
     def __init__(self, network: Network, gain: float) -> None:
-        self._B, weights = _incidence(network)
+        edges = sp.triu(network.laplacian, 1)
+        nodes = sp.eye_array(network.size, format="csc")
+        self._B = nodes[:, edges.row] - nodes[:, edges.col]  # the incidence matrix, with one column per edge
         self._B_transposed = self._B.T
-        self._capacity = gain * weights
+        self._capacity = -gain * edges.data
         self._connected = is_strongly_connected(network)  # a piece of a changing network need not be
         self._flows: Array | None = None
 
@@ -51,10 +53,3 @@ class SparseSignStep:
             if size(flows - before) <= negligible + _FLOW_ROUND_OFF * size(flows):
                 return flows
         raise RuntimeError("the sign tracker's implicit step did not converge: use Euler(step)")
-
-
-def _incidence(network: Network) -> tuple[sp.sparray, Array]:
-    """Return an undirected graph's incidence matrix B, with one column per edge, and the edges' weights."""
-    edges = sp.triu(network.laplacian, 1)
-    nodes = sp.eye_array(network.size, format="csc")
-    return nodes[:, edges.row] - nodes[:, edges.col], -edges.data

@@ -33,13 +33,10 @@ _KRYLOV = {"rtol": 1e-7, "atol": 0, "maxiter": 30, "m": 30, "k": 10}  # Newton's
 
 
 def stable_step(system: System, z: Array, typical: float) -> float:
-    """Return the longest step at which RK45 is safely stable near z. Zero counts as `typical`."""
-    reach = _STABLE_IF_SMALL if z.size < _LARGE else _STABLE_IF_LARGE
-    return reach / _spectral_radius(system, z, typical)
+    """Return the longest step at which RK45 is safely stable near z. Zero counts as `typical`.
 
-
-def _spectral_radius(system: System, z: Array, typical: float) -> float:
-    """Estimate the spectral radius of the field's Jacobian by power iteration, but as at least 1."""
+    Power iteration estimates the spectral radius of the field's Jacobian, which counts as at least 1.
+    """
     here = system.field(0, z)
     steps = difference_steps(system, z, typical)
     v = np.random.RandomState(0).rand(z.size) - 0.5
@@ -47,7 +44,8 @@ def _spectral_radius(system: System, z: Array, typical: float) -> float:
     for _ in range(_POWER_ITERATIONS):
         v = (system.field(0, z + steps * v / np.std(v)) - here) / steps
         growth.append(np.std(v))
-    return float(np.fmax(np.mean(growth[-_AVERAGED:]), 1))
+    reach = _STABLE_IF_SMALL if z.size < _LARGE else _STABLE_IF_LARGE
+    return reach / float(np.fmax(np.mean(growth[-_AVERAGED:]), 1))
 
 
 def implicit_if_it_pays(system: System, explicit: RK45, rtol: float, atol: float) -> OdeSolver:
@@ -77,16 +75,14 @@ class _SparseRadau(Radau):
     def __init__(self, structure: Structure, old: RK45, rtol: float, atol: float, direct: bool) -> None:
         ease = max(1, _EASE * rtol ** (-1 / 3))
         self._structure = structure
-        self._rtol = ease * rtol
-        self._atol = ease * atol
         self._negligible = _NEGLIGIBLE / ease
         super().__init__(
             structure.field,
             old.t,
             old.y,
             old.t_bound,
-            rtol=self._rtol,
-            atol=self._atol,
+            rtol=ease * rtol,
+            atol=ease * atol,
             jac=structure.jacobian,
         )
         self.lu = sparse_solver if direct else self._krylov_solver
@@ -116,6 +112,6 @@ class _SparseRadau(Radau):
     def _newton_correction(self, solve: Function, b: Array) -> Array:
         """Drop a negligible correction: at rest it is round-off, which Radau would take for divergence."""
         change = solve(b)
-        if (abs(change) <= self._negligible * (self._atol + self._rtol * abs(self.y))).all():
+        if (abs(change) <= self._negligible * (self.atol + self.rtol * abs(self.y))).all():
             return np.zeros_like(change)
         return change
