@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from aggnash._games.game import Game
 from aggnash._games.kinds import DivisibleGame, Trusted, was_replaced
-from aggnash._games.quadratic import is_quadratic, quadratic_game
+from aggnash._games.quadratic import QuadraticGame, is_quadratic, quadratic_game
 from aggnash.mpi._library import MPI, Communicator
 from aggnash_core import Array, Box, Constants, whole
 
@@ -50,14 +51,11 @@ def constants_of_all(comm: Communicator, block: Game, part: Game) -> Constants |
         given = comm.allgather(block.constants)
         return max(given, key=lambda constants: constants.kappa) if all(given) else None
 
-    # Read the coefficients off G = slope x + b + c eta, and let rank 0 derive the constants from them.
-    huge = np.full(part.shape, _HUGE)
-    zero = np.zeros(part.shape)
-    slopes = comm.gather(part.gradient(huge, zero) / _HUGE)
-    couplings = comm.gather(part.gradient(zero, huge) / _HUGE)
+    # A game on the total has another c among all players, so read that off G = slope x + b + c eta.
+    own_c = part.gradient(np.zeros(part.shape), np.full(part.shape, _HUGE)) / _HUGE
+    blocks = comm.gather((cast(QuadraticGame, block).a, own_c))
     constants = None
     if comm.rank == 0:
-        c = np.concatenate(couplings)
-        a = (np.concatenate(slopes) - c / len(c)) / 2
+        a, c = np.hstack(blocks)
         constants = quadratic_game(a, 0, c, Box(np.zeros(c.shape), 1)).constants
     return comm.bcast(constants)
