@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import dijkstra
 
 from aggnash._networks.network import Network
 from aggnash._support.refusals import refuse_rows
@@ -58,14 +58,10 @@ class Partition(Network):
 
         If that reaches everyone, a balanced graph is strongly connected.
         """
-        n = self.size
-        reached = np.zeros(n, bool)
-        frontier = (np.arange(n) == 0) & (comm.rank == 0)
+        reached = np.zeros(self.size, bool)
+        frontier = (np.arange(self.size) == 0) & (comm.rank == 0)
         while comm.allreduce(bool(frontier.any()), MPI.LOR):
-            if frontier.any():  # search from one extra node, which sends to the whole frontier
-                extended = sp.vstack([sends, sp.csr_array(frontier[None], dtype=float)], "csr")
-                extended.resize(n + 1, n + 1)
-                reached[breadth_first_order(extended, n, return_predecessors=False)[1:]] = True
+            reached |= np.isfinite(dijkstra(sends, indices=np.flatnonzero(frontier), min_only=True))
             frontier = (outside @ self.halo.exchange(reached.astype(float)) > 0) & ~reached
         return reached
 
