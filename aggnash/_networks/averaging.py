@@ -30,7 +30,7 @@ _SMOOTHING_STEPS = 20
 
 
 class Connectivity:
-    """A network's lambda2, computed only if it is asked for. An unbalanced one is made symmetric first."""
+    """A network's lambda2, computed only if it is asked for. The network is made symmetric first."""
 
     def __init__(self, network: Network) -> None:
         self.network = network
@@ -42,8 +42,6 @@ class Connectivity:
         """lambda2 itself, or for a large network an estimate from above."""
         if self.network.size == 1:
             return 1.0
-        if self.is_exact and self.is_balanced:
-            return lambda2(self.network)
         hears = adjacency(self.network)
         links = (hears + hears.T) / 2
         return lambda2(links) if self.is_exact else _rayleigh_quotient(links)

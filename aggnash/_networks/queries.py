@@ -10,9 +10,7 @@ from aggnash._support.refusals import refuse_rows
 
 def adjacency(network: Network) -> sp.csr_array:
     """Return the matrix in which a[i, j] > 0 means that i hears j."""
-    hears = sp.csr_array(sp.diags_array(network.laplacian.diagonal()) - network.laplacian)
-    hears.eliminate_zeros()
-    return hears
+    return sp.csr_array(sp.diags_array(network.laplacian.diagonal()) - network.laplacian)
 
 
 def is_undirected(network: Network) -> bool:
