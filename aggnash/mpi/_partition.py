@@ -61,7 +61,9 @@ class Partition(Network):
         reached = np.zeros(self.size, bool)
         frontier = (np.arange(self.size) == 0) & (comm.rank == 0)
         while comm.allreduce(bool(frontier.any()), MPI.LOR):
-            reached |= np.isfinite(dijkstra(sends, indices=np.flatnonzero(frontier), min_only=True))
+            reached |= (
+                dijkstra(sends, indices=np.flatnonzero(frontier), unweighted=True, min_only=True) < np.inf
+            )
             frontier = (outside @ self.halo.exchange(reached.astype(float)) > 0) & ~reached
         return reached
 

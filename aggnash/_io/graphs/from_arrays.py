@@ -187,7 +187,7 @@ def _array_links(array: Array | sp.coo_array, options: GraphOptions, is_matrix: 
     if not is_matrix and array.diagonal().any() and could_be_edges(array.astype(float)):
         raise Unreadable(f"this {height}x{width} {AMBIGUOUS}")
     with reading("a matrix"):
-        if getattr(array, "format", None) in ("csr", "csc"):
+        if hasattr(array, "check_format"):
             array.check_format()  # SciPy trusts the indices, and could crash on damaged ones
         entries = sp.coo_array(array if is_sparse else array.astype(float))
     return matrix_links(entries, list(range(height)), np.zeros(height, np.int8))
@@ -204,12 +204,12 @@ def _edge_array(array: Array, options: GraphOptions) -> Links:
             f"a {height}x{width} array is neither a square matrix nor a plain edge list. "
             "If its rows are edges, pass source=, target= and weight=, as positions counted from 0"
         )
-    chosen = {role: array[:, int(place)] for role, place in places.items()}
-    ends = np.array([chosen["source"], chosen["target"]])
+    chosen = array.T[list(places.values())]
+    ends = chosen[:2]
     if not (abs(ends) < LARGEST_EXACT).all() or (ends % 1).any():
         raise Unreadable(f"a {height}x{width} array is not square, and its nodes are not whole numbers")
     sources, targets = ends.astype(np.int64)
-    weights = chosen.get("weight", np.ones(height)).astype(float)
+    weights = chosen[2].astype(float) if "weight" in places else np.ones(height)
     links = numbered_links(sources, targets, weights, np.zeros(height, np.int8))
     links.account["columns"] = ", ".join(f"{role} = column {place}" for role, place in places.items())
     return links
