@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from aggnash._io.graphs.options import Column, GraphOptions
 from aggnash._io.source import Unreadable
-from aggnash._io.tables.cells import FRACTION, counts_up, heading, is_number, label
+from aggnash._io.tables.cells import FRACTION, all_differ, counts_up, heading, is_number, label
 from aggnash._io.tables.table import ROW_NAMES, Table
 
 ROLES = ("source", "target", "weight")
@@ -78,7 +78,7 @@ class ColumnFinder:
         if self._headings_may_be_shifted():
             raise self._error(f"{ROW_NAMES}, or pass source=, target= and weight= by position from 0")
         places = {role: self._chosen(role, column) for role, column in chosen.items() if column is not False}
-        if len(set(places.values())) < len(places):
+        if not all_differ(places.values()):
             raise self._error("source, target and weight must be different columns")
         for role in ROLES:
             if role not in chosen:
@@ -125,7 +125,7 @@ class ColumnFinder:
         if not self.table.header or not _INDEX.fullmatch(heading(self.headings[k])):
             return False
         column = self.table.columns[k]
-        return k == 0 or bool(self.headings[k]) and len(set(column)) == len(column)
+        return k == 0 or bool(self.headings[k]) and all_differ(column)
 
     def _unnamed_weight(self, source: int, target: int) -> int | None:
         """Return the column that must be the weight although no heading says so, or None if none can be."""
@@ -181,7 +181,7 @@ class ColumnFinder:
         nodes = set(map(label, second))
         others = set(map(label, third))
         are_whole = all(isinstance(other, int) for other in others)
-        if places[0] == 0 and self._is_index(0) and len(set(first)) == len(first):
+        if places[0] == 0 and self._is_index(0) and all_differ(first):
             return are_whole or not any(map(is_number, third))
         are_alike = 2 * len(others & nodes) > max(len(nodes), len(others))
         return are_whole and are_alike and len(others) > 2 and counts_up(first)

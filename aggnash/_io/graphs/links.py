@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aggnash._io.source import Unreadable
-from aggnash._io.tables.cells import Label, label
+from aggnash._io.tables.cells import Label, all_differ, label
 from aggnash_core import ROUND_OFF, Array
 
 
@@ -45,7 +45,7 @@ class Links:
 def distinct_labels(names: list[str]) -> list[Label]:
     """Return a label for each name. Whole numbers become integers, unless two would become the same."""
     labels = list(map(label, names))
-    if len(set(labels)) == len(names):
+    if all_differ(labels):
         return labels
     name, count = Counter(names).most_common(1)[0]
     if count > 1:

@@ -7,6 +7,7 @@ shapes is also that of an edge list. There a diagonal of zeros suggests a matrix
 from __future__ import annotations
 
 import re
+from itertools import chain
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,7 +17,16 @@ from aggnash._io.graphs.links import Links, distinct_labels
 from aggnash._io.graphs.matrices import AMBIGUOUS, could_be_edges, matrix_links
 from aggnash._io.graphs.options import GraphOptions
 from aggnash._io.source import Unreadable
-from aggnash._io.tables.cells import TYPED_NUMBERS, Label, counts_up, heading, is_number, is_value, label
+from aggnash._io.tables.cells import (
+    TYPED_NUMBERS,
+    Label,
+    all_differ,
+    counts_up,
+    heading,
+    is_number,
+    is_value,
+    label,
+)
 from aggnash._io.tables.table import Table
 from aggnash_core import Array
 
@@ -116,7 +126,7 @@ def _has_labels_on_top(table: Table, is_declared: bool) -> bool:
     has_entries_below = _are_entries(table.row(1)[1:])
     if has_entries_below and not any(map(is_value, top[1:])) and len(top) > EDGE_WIDTH:
         return True
-    if not _labels_match(top, down) or len(set(down)) < len(down) or len(down) < 2:
+    if not _labels_match(top, down) or not all_differ(down) or len(down) < 2:
         return False
     if not is_number(top[0]) and not is_hollow:
         return has_entries_below
@@ -159,7 +169,7 @@ def _has_labels_on_the_left(table: Table, is_declared: bool) -> bool:
     down = table.columns[0]
     is_large = len(down) > EDGE_WIDTH or is_declared
     if not table.header:
-        are_names = not any(map(is_number, down)) and len(set(down)) == len(down)
+        are_names = not any(map(is_number, down)) and all_differ(down)
         if len(down) == 2 and not is_declared:
             if are_names and all(map(is_number, table.columns[1])):
                 raise _ambiguous(table, 2)
@@ -204,7 +214,7 @@ def _square(table: Table, is_declared: bool) -> Links | None:
     size = len(table.lines)
     has_names = bool(table.header and all(table.header))
     if not is_declared and size <= EDGE_WIDTH:
-        cells = [cell for column in table.columns for cell in column]
+        cells = list(chain(*table.columns))
         has_two_ends = all(map(is_number, cells[: 2 * size]))  # then an odd third column is an edge list's
         if not all(map(is_number, cells if has_two_ends else _in_numbers(cells))):
             return None
@@ -214,7 +224,7 @@ def _square(table: Table, is_declared: bool) -> Links | None:
             return None
     top = table.row(0)
     is_without_names = not (has_names or table.options.header is False)
-    if is_without_names and "" in top and _labels_match(top, table.columns[0][1:]) and len(set(top)) == size:
+    if is_without_names and "" in top and _labels_match(top, table.columns[0][1:]) and all_differ(top):
         raise table.error_at(0, "is this row the labels, or weights? Pass header=True or header=False")
     has_row_labels = counts_up(table.columns[0]) or table.may_have_row_names
     may_have_an_index = table.header and size > EDGE_WIDTH and has_row_labels

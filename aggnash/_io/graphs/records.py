@@ -11,6 +11,7 @@ from aggnash._io.graphs.columns import STANDARD
 from aggnash._io.graphs.links import Edges, Links, distinct_labels
 from aggnash._io.graphs.options import GraphOptions
 from aggnash._io.source import Source, Unreadable, require_within_limits
+from aggnash._io.tables.cells import all_differ
 
 
 class Record(NamedTuple):
@@ -38,7 +39,7 @@ def record_links(
         raise Unreadable("this format has no columns: leave out source= and target=, and give weight= a name")
     require_within_limits(nodes=len(names), cells=len(records))
     texts = ["" if name is None else str(name).strip() for name in names.values()]
-    are_named = all(texts) and len(set(texts)) == len(texts)
+    are_named = all(texts) and all_differ(texts)
     if not are_named:
         texts = [str(node).strip() for node in names]
     places = {node: k for k, node in enumerate(names)}

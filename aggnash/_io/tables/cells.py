@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 Label = int | str
@@ -65,6 +66,11 @@ def label(cell: str) -> Label:
 def heading(cell: str) -> str:
     """Return a column's name without its case, its punctuation, or a unit in brackets."""
     return re.sub(r"[(\[].*|[\W_]", "", cell.casefold())
+
+
+def all_differ(items: Collection[object]) -> bool:
+    """Tell whether no item stands twice."""
+    return len(set(items)) == len(items)
 
 
 def counts_up(cells: list[str]) -> bool:

@@ -9,7 +9,7 @@ from itertools import chain, zip_longest
 import numpy as np
 
 from aggnash._io.source import Source, Unreadable, require_within_limits
-from aggnash._io.tables.cells import Row
+from aggnash._io.tables.cells import Row, all_differ
 from aggnash._io.tables.comments import Comments
 from aggnash._io.tables.headers import Top
 from aggnash._io.tables.numbers import BadCell, to_numbers
@@ -132,7 +132,7 @@ class Table:
         if headings:
             *others, last = self.header
             if all(others) and not last and (min(self.lengths) > len(headings) or all(self.columns[-1])):
-                self.may_have_row_names = len(set(self.columns[0])) == len(rows)
+                self.may_have_row_names = all_differ(self.columns[0])
 
     def require_headings(self) -> None:
         """Refuse a column that has no heading, unless it is the first."""
