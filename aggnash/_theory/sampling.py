@@ -76,19 +76,15 @@ def estimate_constants(
         if here < mu:
             mu = here
             worst = x
-    error = _error_of(mu, game, worst, movable, kappa)
+    # The error of mu shows in how it changes when the difference quotients take longer steps.
+    with np.errstate(all="ignore"):
+        coarser = Linearization(game, worst, floor=_LONGER_STEPS * (size(worst) or 1))
+    error = _MARGIN * abs(_monotonicity(coarser, movable, kappa) - mu) + SUM_ROUND_OFF * kappa
     if not mu > error:
         raise ValueError(
             f"the game is not strongly monotone: mu = {mu:.3g}, to within {error:.1g}, at a sampled point"
         )
     return Constants(min(mu, kappa), kappa1, kappa2, kappa3, estimated=True)
-
-
-def _error_of(mu: float, game: Game, x: Array, movable: Array, kappa: float) -> float:
-    """Estimate the error of mu at x, from how it changes when the difference quotients take longer steps."""
-    with np.errstate(all="ignore"):
-        coarser = Linearization(game, x, floor=_LONGER_STEPS * (size(x) or 1))
-    return _MARGIN * abs(_monotonicity(coarser, movable, kappa) - mu) + SUM_ROUND_OFF * kappa
 
 
 def _sample(game: Game, centre: Array, radius: float | None, samples: int, seed: int) -> Array:
