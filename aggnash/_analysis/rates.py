@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import block_diag, helmert
 
 from aggnash._games.game import Game
 from aggnash._games.linearization import Linearization
@@ -15,7 +15,7 @@ from aggnash._networks.matching import network_for
 from aggnash._networks.network import Graph
 from aggnash._networks.queries import require_fixed
 from aggnash._solvers.central import nash_equilibrium
-from aggnash._support.arrays import Gain, by_row, size
+from aggnash._support.arrays import Gain, by_row, decay_rate, size
 from aggnash._support.blocks import dense
 from aggnash_core import Array, positive
 
@@ -81,15 +81,9 @@ def asymptotic_rate(game: Game, graph: Graph, method: SmoothTracking) -> float:
     each_entry = np.eye(dphi_dx.shape[1])
     dx_dx = block_diag(*(J @ (identity - alpha * (dG_dx + dG_deta @ dphi_dx)) - identity))
     dx_dtheta = block_diag(*(-alpha * J @ dG_deta))
-    dtheta_dtheta = -method.beta * np.kron(network.laplacian.toarray(), each_entry)
-    Q = np.kron(null_space(np.ones((1, game.n_players))), each_entry)  # a basis of the thetas that sum to 0
-    jacobian = np.block(
-        [
-            [dx_dx, dx_dtheta @ Q],
-            [Q.T @ dtheta_dtheta @ block_diag(*dphi_dx), Q.T @ dtheta_dtheta @ Q],
-        ]
-    )
-    return float(-np.linalg.eigvals(jacobian).real.max())
+    Q = np.kron(helmert(game.n_players).T, each_entry)  # a basis of the thetas that sum to 0
+    tracker = -method.beta * Q.T @ np.kron(network.laplacian.toarray(), each_entry)
+    return decay_rate(np.block([[dx_dx, dx_dtheta @ Q], [tracker @ block_diag(*dphi_dx), tracker @ Q]]))
 
 
 def _projection_jacobians(near: Linearization, alpha: Gain) -> Array:

@@ -35,6 +35,11 @@ def beyond_round_off(difference: float, terms: float) -> float:
     return difference if abs(difference) > SUM_ROUND_OFF * terms else 0.0
 
 
+def decay_rate(matrix: Array) -> float:
+    """Return the rate of the slowest mode of z' = matrix z."""
+    return float(-np.linalg.eigvals(matrix).real.max())
+
+
 def per_player(array: Array) -> Array:
     """Give every entry the largest value of its player's row."""
     return np.broadcast_to(by_row(rows(array).max(axis=1), array), array.shape)

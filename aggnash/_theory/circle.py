@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, helmert, solve_continuous_are
 
 from aggnash._games.quadratic import QuadraticGame
-from aggnash._support.arrays import EPSILON, rows
+from aggnash._support.arrays import EPSILON, decay_rate, rows
 from aggnash._theory.decay import Decay
 from aggnash._theory.mixing import Mixing
 from aggnash_core import Array
@@ -110,7 +110,7 @@ class _LureSystem:
         """Bisect for the highest rate that passes. Return 0 if none does."""
         all_free = self.A + self.B @ self.K
         all_bound = self.A
-        ceiling = min(_decay_rate(all_free), _decay_rate(all_bound))  # no rate can pass either's
+        ceiling = min(decay_rate(all_free), decay_rate(all_bound))  # no rate can pass either's
         high = min(at_most, (1 - _RATE_PRECISION) * ceiling)
         low = _LEAST_RATE
         if high > low and self.passes(high):
@@ -129,7 +129,7 @@ class _LureSystem:
         """Apply the bounded real lemma: A1 is stable, and the Hamiltonian has no imaginary eigenvalue."""
         identity = np.eye(len(self.A))
         A1 = self.A + self.B @ self.K / 2 + rate * identity
-        if _decay_rate(A1) <= 0:
+        if decay_rate(A1) <= 0:
             return False
         output = self.K.T @ self.K / 2 + 2 * self._slack(rate, margin) * identity  # twice what `witness` uses
         hamiltonian = np.block([[A1, self.B @ self.B.T / 2], [-output, -A1.T]])
@@ -157,11 +157,6 @@ class _LureSystem:
     def _slack(self, rate: float, margin: float) -> float:
         round_off = EPSILON * len(self.A) * (1 + abs(self.K).max()) ** 2
         return max(margin * rate, _ABOVE_ROUND_OFF * round_off)
-
-
-def _decay_rate(matrix: Array) -> float:
-    """Return the rate of the slowest mode of z' = matrix z."""
-    return float(-np.linalg.eigvals(matrix).real.max())
 
 
 def is_proof(witness: Witness) -> bool:
