@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from aggnash._games.conventions import Conventions, conventions_of
 from aggnash._games.game import Game
 from aggnash._games.starts import neighbour, regular_start
-from aggnash._support.arrays import per_player, size
+from aggnash._support.arrays import per_player, typical_sizes
 from aggnash._support.refusals import list_rows
 from aggnash_core import Array
 
@@ -63,8 +63,7 @@ def check_gradient(game: Game, *, x0: ArrayLike | None = None, samples: int = 10
         raise ValueError("the game has no cost to check against: build it with Game(..., cost=cost)")
     points = _sample(game, regular_start(game, x0), samples)
     # A slope near zero borrows its scale from the player's other samples, never from other players.
-    steepest = np.max([per_player(abs(point.slope)) for point in points], axis=0)
-    steepest = np.where(steepest > 0, steepest, size(steepest) or 1)
+    steepest = typical_sizes(per_player(np.max([abs(point.slope) for point in points], axis=0)))
     worst = 0.0
     for x, eta, slope in points:
         given = game.gradient(x, eta)

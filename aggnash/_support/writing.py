@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import codecs
 import csv
-import io
 import os
 import shutil
 import uuid
@@ -60,8 +60,6 @@ def write_csv(
         return value
 
     with atomic(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", newline="")
-        writer = csv.writer(text, lineterminator="\n")
+        writer = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
         writer.writerow(map(cell, header))
         writer.writerows(map(cell, record) for record in records)
-        text.detach()
