@@ -108,7 +108,7 @@ def advance(flow: Flow, z: Array, work: Array, side: Array, span: float, h: floa
             h = max(h, _GROWTH * step)
         else:  # the error at a kink is of third order in the step
             h = min(_SHORT / flow.rate, _SAFETY * step * max(error, _LEAST_ERROR) ** (-1 / 3))
-        if not np.vdot(z[1], z[1]) + np.vdot(z[0], z[0]) < _OVERFLOW:
+        if not np.vdot(z.ravel(), z.ravel()) < _OVERFLOW:
             break
     return span, h
 
@@ -126,8 +126,8 @@ def _uniformize(
     weights, tails, to_come = _poisson(rate * step)
     for i in range(n):
         side[i] = _side(_v(flow, z, i), flow.lower[i], flow.upper[i])
-        total[0, i] = weights[0] * z[0, i]
-        total[1, i] = weights[0] * z[1, i]
+    total.fill(0)
+    _add(total.ravel(), weights[0], z.ravel())
 
     old = z
     owed = np.zeros(n if wary else 0)
@@ -252,9 +252,7 @@ def _held(v: float, side: int, lower: float, upper: float) -> tuple[float, float
     """Return P(v) as if v were still on this side, and how far that is from the true P(v)."""
     target = lower if side < 0 else v
     target = upper if side > 0 else target
-    projected = lower if v < lower else v
-    projected = upper if projected > upper else projected
-    return target, projected - target
+    return target, min(max(v, lower), upper) - target
 
 
 @_compiled
