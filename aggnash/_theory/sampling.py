@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from aggnash._games.game import Game
 from aggnash._games.linearization import Linearization, gradient_jacobians
 from aggnash._games.starts import regular_start
-from aggnash._support.arrays import SUM_ROUND_OFF, rows, size
-from aggnash._support.blocks import dense
+from aggnash._support.arrays import SUM_ROUND_OFF, size
+from aggnash._support.blocks import as_sparse, dense, transposed
 from aggnash_core import Array, Constants, positive, whole
 
 _DEFAULT_RADIUS = 3  # times the size of x0, or of 1 if that is more
@@ -107,22 +107,21 @@ def _movable_directions(points: Array) -> Array:
 def _monotonicity(near: Linearization, movable: Array, ceiling: float) -> float:
     """Return the least eigenvalue of the symmetric part of dF/dx, over the directions that can move.
 
-    dF/dx is block diagonal, plus a term of low rank from the aggregate. The other directions get the
-    eigenvalue `ceiling`, so that they are never the least.
+    dF/dx is block diagonal, plus the term U V^T of low rank from the aggregate. P projects onto those
+    directions. The others get the eigenvalue `ceiling`, so that they are never the least.
     """
-    dG_dx, dG_deta, dphi_dx = map(dense, (near.dG_dx, near.dG_deta, near.dphi_dx))
-    own = (dG_dx + dG_dx.swapaxes(1, 2)) / 2
     count = near.x.size
+    P = as_sparse(movable)
+    own = as_sparse((near.dG_dx + transposed(near.dG_dx)) / 2)
+    U = dense(near.dG_deta).reshape(count, -1)
+    V = dense(transposed(near.dphi_dx)).reshape(count, -1) / len(near.x)
 
-    def apply(flat: Array) -> Array:
-        given = flat.reshape(*rows(near.x).shape, 1)
-        v = movable @ given
-        coupling = dG_deta @ (dphi_dx @ v).mean(axis=0)
-        transposed = dphi_dx.swapaxes(1, 2) @ (dG_deta.swapaxes(1, 2) @ v).mean(axis=0)
-        return (movable @ (own @ v + (coupling + transposed) / 2) + ceiling * (given - v)).ravel()
+    def apply(given: Array) -> Array:
+        v = P @ given
+        return P @ (own @ v + (U @ (V.T @ v) + V @ (U.T @ v)) / 2) + ceiling * (given - v)
 
     if count <= _MOST_DENSE:
-        return float(np.linalg.eigvalsh([apply(unit) for unit in np.eye(count)])[0])
+        return float(np.linalg.eigvalsh(apply(np.eye(count)))[0])
     operator = LinearOperator((count, count), apply, dtype=float)
     start = np.cos(np.arange(count))
     (least,) = eigsh(operator, 1, which="SA", v0=start, tol=_LANCZOS_TOLERANCE, return_eigenvectors=False)
