@@ -37,12 +37,11 @@ class TightSearch:
         self.known = known
         self.hint = hint or 1 / constants.kappa
         self.usual = 1 / mu
-        self.ample_beta = _AMPLE * (1 + 2 * known.bounds.k / mu) / known.lambda2
 
-    def cheapest_gains(self, share: float) -> tuple[float, float]:
-        """Return the alpha and the least beta that reach this share of the best rate."""
+    def gains(self, share: float, cap: float) -> tuple[float, float]:
+        """Return the cheapest gains that reach this share of the best rate, or the fastest at the cap."""
         known = self.known
-        ample = self.ample_beta
+        ample = _AMPLE * (1 + 2 * known.bounds.k * self.usual) / known.lambda2
         best = self._fastest(ample)
         target = share * max(best.level, known.bounds.gap(self.hint))
 
@@ -52,11 +51,9 @@ class TightSearch:
         # No eigenvalue of L passes twice the largest degree, so a smaller beta leaves the tracker too slow.
         least_beta = target / max(2 * known.mixing.laplacian.max(), known.lambda2)
         alpha, saving = self._shortened(passes, self._climb(passes, best.alpha, 1, ample / least_beta))
-        return alpha, ample / saving
-
-    def fastest_step(self, beta: float) -> float:
-        """Return the best alpha at this beta."""
-        return self._shortened(self._rate_test(beta), self._fastest(beta)).alpha
+        if ample / saving <= cap:
+            return alpha, ample / saving
+        return self._shortened(self._rate_test(cap), self._fastest(cap)).alpha, cap
 
     def _rate_test(self, beta: float) -> Test:
         return lambda alpha, rate: self.known.reaches(alpha, beta, rate)

@@ -74,8 +74,14 @@ def tune(
     network = network_for(game, graph)
     require_fixed(network, "tune")
     known = GraphBounds(bounds, network)
-    gains = _by_all_bounds(known, cap) if tight else _by_the_sharper_bound(known.bounds, known.lambda2, cap)
-    return SmoothTracking(*gains) if known.mixing.is_balanced else RatioTracking(*gains)
+    if tight:  # the search goes by quick tests, so a certificate must confirm its gains
+        alpha, beta = TightSearch(known, fastest_alpha(known.bounds)).gains(_SHARE, cap)
+        if not Certificate(known.bounds, known.lambda2, alpha, beta, known).holds:
+            raise ValueError("round-off leaves the best gains without a proof: give another beta_max")
+    else:
+        alpha, beta = _by_the_sharper_bound(known.bounds, known.lambda2, cap)
+    method = SmoothTracking if known.mixing.is_balanced else RatioTracking
+    return method(alpha, beta)
 
 
 def _by_the_sharper_bound(bounds: Bounds, lambda2: float, cap: float) -> tuple[float, float]:
@@ -92,17 +98,6 @@ def _by_the_sharper_bound(bounds: Bounds, lambda2: float, cap: float) -> tuple[f
             "or pass tight=True for the bounds that serve every beta"
         )
     return _argmin(lambda alpha: -bounds.rate(alpha, s), _LEAST_ALPHA * limit, limit), cap
-
-
-def _by_all_bounds(known: GraphBounds, cap: float) -> tuple[float, float]:
-    """Search for the gains by quick tests, and return them only if a certificate confirms them."""
-    search = TightSearch(known, fastest_alpha(known.bounds))
-    alpha, beta = search.cheapest_gains(_SHARE)
-    if beta > cap:
-        alpha, beta = search.fastest_step(cap), cap
-    if not Certificate(known.bounds, known.lambda2, alpha, beta, known).holds:
-        raise ValueError("round-off leaves the best gains without a proof: give another beta_max")
-    return alpha, beta
 
 
 def _solve_for_least_s(bounds: Bounds) -> tuple[float, float]:

@@ -204,7 +204,7 @@ def _edge_array(array: Array, options: GraphOptions) -> Links:
             f"a {height}x{width} array is neither a square matrix nor a plain edge list. "
             "If its rows are edges, pass source=, target= and weight=, as positions counted from 0"
         )
-    chosen = array.T[list(places.values())]
+    chosen = array.T[list(map(int, places.values()))]
     ends = chosen[:2]
     if not (abs(ends) < LARGEST_EXACT).all() or (ends % 1).any():
         raise Unreadable(f"a {height}x{width} array is not square, and its nodes are not whole numbers")
