@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 from aggnash._games.quadratic import is_passive
 from aggnash._networks.network import Network
-from aggnash._networks.queries import is_undirected
 from aggnash._theory.bounds import Bounds
 from aggnash._theory.circle import MOST_PLAYERS, Circle, is_small_enough
 from aggnash._theory.decay import Decay
 from aggnash._theory.mixing import Mixing
-from aggnash._theory.passivity import Passivity
+from aggnash._theory.passivity import passive_decay
 from aggnash._theory.small_gain import SmallGain
 from aggnash_core import Array, alpha_limit_for_every_beta
 
@@ -29,7 +29,6 @@ class GraphBounds:
     """
 
     small_gain: SmallGain | None = None
-    passivity: Passivity | None = None
     circle: Circle | None = None
 
     def __init__(self, bounds: Bounds, network: Network) -> None:
@@ -37,7 +36,6 @@ class GraphBounds:
         self.bounds = bounds.weighted(mixing.least_weight)
         self.lambda2 = mixing.lambda2
         self.skipped: dict[str, str] = {}
-        undirected = is_undirected(network)
         game = bounds.quadratic
 
         if not bounds.k:
@@ -45,11 +43,10 @@ class GraphBounds:
         elif not mixing.is_balanced:
             self.skipped[SMALL_GAIN] = "not used: it needs a balanced graph"
         else:
-            self.small_gain = SmallGain(bounds, self.lambda2, network.max_degree, undirected)
+            self.small_gain = SmallGain(bounds, self.lambda2, network.max_degree, mixing.is_undirected)
 
-        if is_passive(game):
-            self.passivity = Passivity(game.slope, game.c, mixing, undirected)
-        else:
+        self.passivity = partial(passive_decay, game, mixing) if is_passive(game) else None
+        if not self.passivity:
             self.skipped[PASSIVITY] = "not used: it needs a quadratic game with c > 0"
 
         if not game:
@@ -76,7 +73,7 @@ class GraphBounds:
             SHARPER: Decay(bounds.rate(alpha, s), 1, Y * math.sqrt(alpha * bounds.k)),
             EVERY_BETA: bounds.k and Decay(bounds.rate_at_every_beta(alpha, s), overshoot, Y * math.sqrt(s)),
             SMALL_GAIN: self.small_gain and self.small_gain.decay(alpha, beta),
-            PASSIVITY: self.passivity and self.passivity.decay(alpha, beta, closeness),
+            PASSIVITY: self.passivity and self.passivity(alpha, beta, closeness),
         }
         return {name: decay for name, decay in decays.items() if decay}
 

@@ -17,7 +17,7 @@ from aggnash._methods.ratio_tracking import FAINTEST
 from aggnash._networks.connectivity import LAMBDA2_ACCURACY, lambda2, weighted_lambda2
 from aggnash._networks.factors import has_sparse_factors, sparse_solver
 from aggnash._networks.network import Network
-from aggnash._networks.queries import is_balanced
+from aggnash._networks.queries import is_balanced, is_undirected
 from aggnash._support.arrays import EPSILON
 from aggnash._theory.bounds import LONE_PLAYERS_LAMBDA2
 from aggnash_core import Array
@@ -38,6 +38,7 @@ class Mixing:
 
     def __init__(self, network: Network) -> None:
         self.is_balanced = is_balanced(network)
+        self.is_undirected = is_undirected(network)
         self.laplacian = network.laplacian + sp.diags_array(network.imbalance)  # D_out - A
         self.pi = np.ones(network.size)
         if self.is_balanced:
