@@ -40,28 +40,21 @@ def export_csv(result: Trajectory | Equilibrium, path: PathLike) -> None:
     """
     require_result_then_path("export_csv", result, path)
     if isinstance(result, Equilibrium):
-        _export_equilibrium(result, path)
+        players = _labels(result, range(len(result.x)))
+        header = ["player", *_columns("x", result.x)]
+        records = ([player, *x] for player, x in zip(players, rows(result.x).tolist(), strict=True))
+    elif result.x.size:
+        kept = result.info.get("players")
+        players = _labels(result, range(result.x.shape[1]) if kept is None else np.ravel(kept))
+        header = ["t", "player", *_columns("x", result.x[0]), *_columns("eta", result.eta[0])]
+        records = (
+            [t, player, *values]
+            for t, x, eta in zip(result.t.tolist(), result.x, result.eta, strict=True)
+            for player, values in zip(players, np.hstack((rows(x), rows(eta))).tolist(), strict=True)
+        )
     else:
-        _export_trajectory(result, path)
-
-
-def _export_equilibrium(found: Equilibrium, path: PathLike) -> None:
-    players = _labels(found, range(len(found.x)))
-    records = ([player, *x] for player, x in zip(players, rows(found.x).tolist(), strict=True))
-    write_csv(path, ["player", *_columns("x", found.x)], records)
-
-
-def _export_trajectory(run: Trajectory, path: PathLike) -> None:
-    if not run.x.size:
         raise ValueError("the run kept no players: save it instead, or write its `recorded` with NumPy")
-    kept = run.info.get("players")
-    players = _labels(run, range(run.x.shape[1]) if kept is None else np.ravel(kept))
-    records = (
-        [t, player, *values]
-        for t, x, eta in zip(run.t.tolist(), run.x, run.eta, strict=True)
-        for player, values in zip(players, np.hstack((rows(x), rows(eta))).tolist(), strict=True)
-    )
-    write_csv(path, ["t", "player", *_columns("x", run.x[0]), *_columns("eta", run.eta[0])], records)
+    write_csv(path, header, records)
 
 
 def _labels(result: Trajectory | Equilibrium, indices: Iterable[int]) -> list[object]:
