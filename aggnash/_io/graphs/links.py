@@ -37,9 +37,83 @@ class Links:
     nodes: list[Label]
     edges: Edges
     two_way: Array | bool = False  # which edges the file itself calls undirected
-    may_be_parallel: bool = False  # whether its format allows several links between two nodes
+    may_be_parallel: bool = False  # whether its format, or the user, allows several links between two nodes
     is_matrix: bool = False
     account: dict[str, str] = field(default_factory=dict)
+    n_added: int = 0  # links that were added to a parallel one
+    n_twins: int = 0  # undirected edges that were listed both ways
+
+    def merged(self, directed: bool) -> Edges:
+        """Return each edge with a positive weight once. An undirected one stands in one direction only."""
+        edges = self.edges
+        unfit = ~(np.isfinite(edges.weights) & (edges.weights >= 0))
+        if unfit.any():
+            k = unfit.argmax()
+            raise self._error(
+                edges, k, "the weight", f"is {edges.weights[k]}; it must be finite and not negative"
+            )
+        two_way = np.broadcast_to(self.two_way, len(edges.weights))
+        if not directed:
+            edges = self._undirected(edges)
+        elif two_way.any():
+            once = self._undirected(edges.pick(two_way))
+            back = once.pick(once.sources != once.targets).reversed()
+            parts = zip(edges.pick(~two_way), once, back, strict=True)
+            edges = self._without_repeats(Edges(*map(np.concatenate, parts)))
+        else:
+            edges = self._without_repeats(edges)
+        return edges if edges.weights.all() else edges.pick(edges.weights > 0)
+
+    def _error(self, edges: Edges, k: int | np.intp, subject: str, cause: str) -> ValueError:
+        ends = f"from {self.nodes[edges.sources[k]]} to {self.nodes[edges.targets[k]]}"
+        return Unreadable(f"{subject} {ends} {cause}", edges.lines[k])
+
+    def _keys(self, edges: Edges) -> Array:
+        return edges.sources.astype(np.int64) * len(self.nodes) + edges.targets
+
+    def _without_repeats(self, edges: Edges) -> Edges:
+        """Add up the links that have the same source and the same target, if that is allowed."""
+        keys = self._keys(edges)
+        if np.diff(np.sort(keys)).all():
+            return edges
+        _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+        first_of = firsts[groups]
+        is_first = first_of == np.arange(len(keys))
+        if not self.may_be_parallel:
+            k = is_first.argmin()
+            first = f", first on line {edges.lines[first_of[k]]}" if edges.lines[k] else ""
+            mend = "keep one, or pass parallel='sum' to add them up"
+            raise self._error(edges, k, "the edge", f"is repeated{first}; {mend}")
+        self.n_added += len(keys) - len(firsts)
+        totals = np.bincount(first_of, edges.weights, len(keys))
+        return edges._replace(weights=totals).pick(is_first)
+
+    def _undirected(self, edges: Edges) -> Edges:
+        """Join each edge with its twin, which is the same edge listed the other way round."""
+        edges = self._without_repeats(edges)
+        keys = self._keys(edges)
+        _, found, twins = np.intersect1d(keys, self._keys(edges.reversed()), True, return_indices=True)
+        twin = np.full(len(keys), -1)
+        twin[found] = twins
+        agrees = (twin >= 0) & np.isclose(edges.weights, edges.weights[twin], rtol=ROUND_OFF, atol=0)
+        is_second = (twin >= 0) & (twin < np.arange(len(keys)))
+
+        if self.is_matrix:
+            is_triangular = (edges.sources <= edges.targets).all() or (edges.sources >= edges.targets).all()
+            if not (agrees.all() or is_triangular):
+                cause = "differs from the one back, but directed=False needs a symmetric matrix"
+                raise self._error(edges, agrees.argmin(), "the weight", cause)
+        elif self.may_be_parallel and not agrees.all():  # so these are parallel links, not a second listing
+            self.n_added += int(is_second.sum())
+            totals = edges.weights + np.where(twin > np.arange(len(keys)), edges.weights[twin], 0)
+            return edges._replace(weights=totals).pick(~is_second)
+        elif (is_second & ~agrees).any():
+            mend = "give an undirected edge one weight, or pass parallel='sum' to add them up"
+            raise self._error(
+                edges, (is_second & ~agrees).argmax(), "the weight", f"differs from the one back; {mend}"
+            )
+        self.n_twins += int(is_second.sum())
+        return edges.pick(~is_second)
 
 
 def distinct_labels(names: list[str]) -> list[Label]:
@@ -63,85 +137,3 @@ def numbered_links(sources: Array, targets: Array, weights: Array, lines: Array)
     else:
         nodes, places = np.unique(ends, return_inverse=True)
     return Links([*nodes.tolist()], Edges(places[: len(sources)], places[len(sources) :], weights, lines))
-
-
-@dataclass
-class Merger:
-    """Turns links into edges that each appear once."""
-
-    links: Links
-    add_parallel: bool
-    n_added: int = 0  # links that were added to a parallel one
-    n_twins: int = 0  # undirected edges that were listed both ways
-
-    def merged(self, directed: bool) -> Edges:
-        """Return the edges with a positive weight. An undirected edge stands in one direction only."""
-        edges = self.links.edges
-        unfit = ~(np.isfinite(edges.weights) & (edges.weights >= 0))
-        if unfit.any():
-            k = unfit.argmax()
-            raise self._error(
-                edges, k, "the weight", f"is {edges.weights[k]}; it must be finite and not negative"
-            )
-        two_way = np.broadcast_to(self.links.two_way, len(edges.weights))
-        if not directed:
-            edges = self._undirected(edges)
-        elif two_way.any():
-            once = self._undirected(edges.pick(two_way))
-            back = once.pick(once.sources != once.targets).reversed()
-            parts = zip(edges.pick(~two_way), once, back, strict=True)
-            edges = self._without_repeats(Edges(*map(np.concatenate, parts)))
-        else:
-            edges = self._without_repeats(edges)
-        return edges if edges.weights.all() else edges.pick(edges.weights > 0)
-
-    def _error(self, edges: Edges, k: int | np.intp, subject: str, cause: str) -> ValueError:
-        ends = f"from {self.links.nodes[edges.sources[k]]} to {self.links.nodes[edges.targets[k]]}"
-        return Unreadable(f"{subject} {ends} {cause}", edges.lines[k])
-
-    def _keys(self, edges: Edges) -> Array:
-        return edges.sources.astype(np.int64) * len(self.links.nodes) + edges.targets
-
-    def _without_repeats(self, edges: Edges) -> Edges:
-        """Add up the links that have the same source and the same target, if that is allowed."""
-        keys = self._keys(edges)
-        if np.diff(np.sort(keys)).all():
-            return edges
-        _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-        first_of = firsts[groups]
-        is_first = first_of == np.arange(len(keys))
-        if not self.add_parallel:
-            k = is_first.argmin()
-            first = f", first on line {edges.lines[first_of[k]]}" if edges.lines[k] else ""
-            mend = "keep one, or pass parallel='sum' to add them up"
-            raise self._error(edges, k, "the edge", f"is repeated{first}; {mend}")
-        self.n_added += len(keys) - len(firsts)
-        totals = np.bincount(first_of, edges.weights, len(keys))
-        return edges._replace(weights=totals).pick(is_first)
-
-    def _undirected(self, edges: Edges) -> Edges:
-        """Join each edge with its twin, which is the same edge listed the other way round."""
-        edges = self._without_repeats(edges)
-        keys = self._keys(edges)
-        _, found, twins = np.intersect1d(keys, self._keys(edges.reversed()), True, return_indices=True)
-        twin = np.full(len(keys), -1)
-        twin[found] = twins
-        agrees = (twin >= 0) & np.isclose(edges.weights, edges.weights[twin], rtol=ROUND_OFF, atol=0)
-        is_second = (twin >= 0) & (twin < np.arange(len(keys)))
-
-        if self.links.is_matrix:
-            is_triangular = (edges.sources <= edges.targets).all() or (edges.sources >= edges.targets).all()
-            if not (agrees.all() or is_triangular):
-                cause = "differs from the one back, but directed=False needs a symmetric matrix"
-                raise self._error(edges, agrees.argmin(), "the weight", cause)
-        elif self.add_parallel and not agrees.all():  # so these are parallel links, not a second listing
-            self.n_added += int(is_second.sum())
-            totals = edges.weights + np.where(twin > np.arange(len(keys)), edges.weights[twin], 0)
-            return edges._replace(weights=totals).pick(~is_second)
-        elif (is_second & ~agrees).any():
-            mend = "give an undirected edge one weight, or pass parallel='sum' to add them up"
-            raise self._error(
-                edges, (is_second & ~agrees).argmax(), "the weight", f"differs from the one back; {mend}"
-            )
-        self.n_twins += int(is_second.sum())
-        return edges.pick(~is_second)

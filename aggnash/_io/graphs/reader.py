@@ -14,7 +14,7 @@ from aggnash._io import formats
 from aggnash._io.graphs.from_arrays import read_matlab, read_matrix_market, read_npy, read_npz
 from aggnash._io.graphs.from_markup import read_gexf, read_gml, read_graphml, read_json
 from aggnash._io.graphs.from_tables import read_text_table, read_workbook
-from aggnash._io.graphs.links import Edges, Links, Merger
+from aggnash._io.graphs.links import Edges, Links
 from aggnash._io.graphs.options import GraphOptions
 from aggnash._io.graphs.pajek import read_pajek
 from aggnash._io.source import Source, Unreadable, opened
@@ -171,8 +171,9 @@ def _read(file: Source, options: GraphOptions, add_parallel: bool, sparse: bool)
         )
 
     directed = not np.all(links.two_way) if options.directed is None else bool(options.directed)
-    merger = Merger(links, add_parallel or links.may_be_parallel)
-    nodes, edges = _in_order(links.nodes, merger.merged(directed))
+    if add_parallel:
+        links.may_be_parallel = True
+    nodes, edges = _in_order(links.nodes, links.merged(directed))
     result = _matrix(nodes, edges, directed) if sparse else _graph(nodes, edges, directed)
 
     if options.directed is not None:
@@ -184,10 +185,10 @@ def _read(file: Source, options: GraphOptions, add_parallel: bool, sparse: bool)
     account["size"] = (
         f"{len(nodes)} nodes and {len(edges.weights)} edges, from {len(links.edges.weights)} listed"
     )
-    if merger.n_added:
-        account["parallel links"] = f"{merger.n_added} added to another"
-    if merger.n_twins:
-        account["listed both ways"] = f"{merger.n_twins}, each kept once"
+    if links.n_added:
+        account["parallel links"] = f"{links.n_added} added to another"
+    if links.n_twins:
+        account["listed both ways"] = f"{links.n_twins}, each kept once"
     result.graph = {"read": "\n".join(f"{name}: {fact}" for name, fact in account.items())}
     return result
 
