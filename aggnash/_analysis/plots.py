@@ -112,20 +112,18 @@ def plot_errors(results: Result | Mapping[str, Result], x_star: ArrayLike, *, ax
     named = results if isinstance(results, Mapping) else {"": results}
     runs = [_run(result) for result in named.values()]
     ax = axes(ax)
-    lines = [ax.plot(run.t, _distances(run, x_star))[0] for run in runs]
+    lines = []
+    for run in runs:
+        if np.shape(x_star) != run.x.shape[1:]:
+            raise ValueError(
+                f"x_star must have the shape {run.x.shape[1:]} of a profile, as nash_equilibrium(game).x has"
+            )
+        lines += ax.plot(run.t, np.linalg.norm(rows(run.x - np.asarray(x_star)), axis=1))
     ax.set_yscale("log", nonpositive="mask")
     ax.set(xlabel=time_label(map(_counts_rounds, runs)), ylabel=ERROR_LABEL)
     if isinstance(results, Mapping):
         legend_above(ax, lines, [str(name) for name in named])
     return ax
-
-
-def _distances(run: Trajectory, x_star: ArrayLike) -> Array:
-    if np.shape(x_star) != run.x.shape[1:]:
-        raise ValueError(
-            f"x_star must have the shape {run.x.shape[1:]} of a profile, as nash_equilibrium(game).x has"
-        )
-    return np.linalg.norm(rows(run.x - np.asarray(x_star)), axis=1)
 
 
 def plot_graph(graph: Graph, *, ax: Axes | None = None) -> Axes:
@@ -149,17 +147,15 @@ def plot_graph(graph: Graph, *, ax: Axes | None = None) -> Axes:
     network = as_network(graph)
     ax = axes(ax)
     hearers, senders = (network.laplacian < 0).nonzero()
-    draw = _draw_density if network.size > _MOST_NODES else _draw_circle
-    draw(ax, network, senders, hearers)
-    return ax
-
-
-def _draw_density(ax: Axes, network: Network, senders: Array, hearers: Array) -> None:
     n = network.size
-    counts, *_ = np.histogram2d(hearers, senders, bins=np.linspace(0, n, _DENSITY_BINS + 1))
-    image = ax.imshow(np.ma.masked_equal(counts, 0), norm="log", cmap="viridis_r", extent=(0, n, n, 0))
-    ax.figure.colorbar(image, ax=ax, label="links")
-    ax.set(xlabel="sending player", ylabel="hearing player")
+    if n <= _MOST_NODES:
+        _draw_circle(ax, network, senders, hearers)
+    else:
+        counts, *_ = np.histogram2d(hearers, senders, bins=np.linspace(0, n, _DENSITY_BINS + 1))
+        image = ax.imshow(np.ma.masked_equal(counts, 0), norm="log", cmap="viridis_r", extent=(0, n, n, 0))
+        ax.figure.colorbar(image, ax=ax, label="links")
+        ax.set(xlabel="sending player", ylabel="hearing player")
+    return ax
 
 
 def _draw_circle(ax: Axes, network: Network, senders: Array, hearers: Array) -> None:
