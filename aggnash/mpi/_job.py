@@ -33,6 +33,7 @@ from aggnash.mpi._partition import Partition
 from aggnash_core import positive, whole
 
 _SECONDS_FOR_THE_MESSAGE = 0.3  # the launcher needs them to pass it on before the job is aborted
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")  # it differs in each process, so it must not identify a run
 _SLIVER = 1e-6  # of a step: so short a rest of the run is round-off, and joins the stage before it
 
 
@@ -103,7 +104,7 @@ def run(
 
         store = None
         if checkpoint is not None:
-            setup = _without_addresses(repr((method, step, every, starts.tolist(), game.shape)))
+            setup = _ADDRESS.sub("", repr((method, step, every, starts.tolist(), game.shape)))
             store = Checkpoints(comm, checkpoint, setup, system, state, rows)
         stages = _Stages(comm, system, positive("t_final", t_final), step, whole("every", every), tol)
         result = stages.run(state, store)
@@ -122,11 +123,6 @@ def _require_fit(method: Method, step: float | None) -> None:
         raise ValueError("give a step for a continuous method, and none for a discrete one")
     if isinstance(method, SignTracking | RobustTracking):
         raise ValueError(f"{type(method).__name__} does not run under MPI: use simulate, or SmoothTracking")
-
-
-def _without_addresses(text: str) -> str:
-    """An object's address differs in each process, so it must not identify a run."""
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)
 
 
 def _end_the_job(comm: Communicator) -> None:
