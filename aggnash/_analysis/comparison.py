@@ -194,12 +194,12 @@ def _curve(game: Game, network: Network, run: Trajectory) -> Curve:
     if not isinstance(run.method, DiscreteMethod):
         return Curve(run.t, run.recorded, None)
     recorded = run.t.astype(int)
-    sent_by = {0: 0.0}
+    sent = np.zeros(len(recorded))
     start = 0
     for end, piece in network.pieces(max(run.t[-1], 1)):
         for stop in (*between(recorded, start, end), int(end)):
-            sent_by[stop] = sent_by[start] + run.method._sent_in(
+            sent[recorded >= stop] += run.method._sent_in(
                 range(start, stop), game, links_of(piece), run.state
             )
             start = stop
-    return Curve(run.t, run.recorded, np.array([sent_by[k] for k in recorded]))
+    return Curve(run.t, run.recorded, sent)
