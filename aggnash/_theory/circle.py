@@ -12,7 +12,6 @@ Neither is trusted: nothing is claimed unless the eigenvalues of two symmetric m
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -97,8 +96,7 @@ class Circle:
         ]
 
 
-@dataclass(frozen=True)
-class _LureSystem:
+class _LureSystem(NamedTuple):
     """A linear system in feedback with a map that lies in the sector from 0 to 1."""
 
     A: Array
@@ -151,7 +149,7 @@ class _LureSystem:
             )
         except (LinAlgError, ValueError):
             return None
-        witness = Witness(rate, self.A, self.B, self.K, self.Q, P)
+        witness = Witness(rate, *self, P)
         return witness if is_proof(witness) else None
 
     def _slack(self, rate: float, margin: float) -> float:
