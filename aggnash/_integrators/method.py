@@ -31,7 +31,7 @@ class Method:
 
     discrete: ClassVar[bool] = False
     stays_feasible: ClassVar[bool] = True
-    _jumps: ClassVar[bool] = False  # whether the field is discontinuous, which defeats adaptive steps
+    _jumps: ClassVar[bool] = False  # whether it has the sign tracker, which defeats adaptive steps
 
     def check(self, game: Game, network: Network) -> None:
         """Raise ValueError if the method does not support this game on this network."""

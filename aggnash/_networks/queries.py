@@ -10,9 +10,7 @@ from aggnash._support.refusals import refuse_rows
 
 def adjacency(network: Network) -> sp.csr_array:
     """Return the matrix in which a[i, j] > 0 means that i hears j."""
-    hears = sp.csr_array(sp.diags_array(network.laplacian.diagonal()) - network.laplacian)
-    hears.eliminate_zeros()
-    return hears
+    return sp.csr_array(sp.diags_array(network.laplacian.diagonal()) - network.laplacian)
 
 
 def is_undirected(network: Network) -> bool:
@@ -20,9 +18,9 @@ def is_undirected(network: Network) -> bool:
     return not network._one_way().any()
 
 
-def require_undirected(network: Network, what: str) -> None:
+def require_undirected(network: Network, what: str, reason: str = "") -> None:
     """Refuse a network with a link that differs in its two directions."""
-    message = what + " needs an undirected graph, but nodes {} have directed links"
+    message = what + " needs an undirected graph, but nodes {} have directed links" + reason
     refuse_rows(network._one_way(), message, network.nodes)
 
 

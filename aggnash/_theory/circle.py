@@ -12,14 +12,13 @@ Neither is trusted: nothing is claimed unless the eigenvalues of two symmetric m
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, helmert, solve_continuous_are
 
 from aggnash._games.quadratic import QuadraticGame
-from aggnash._support.arrays import EPSILON, rows
+from aggnash._support.arrays import EPSILON, decay_rate, rows
 from aggnash._theory.decay import Decay
 from aggnash._theory.mixing import Mixing
 from aggnash_core import Array
@@ -97,8 +96,7 @@ class Circle:
         ]
 
 
-@dataclass(frozen=True)
-class _LureSystem:
+class _LureSystem(NamedTuple):
     """A linear system in feedback with a map that lies in the sector from 0 to 1."""
 
     A: Array
@@ -110,7 +108,7 @@ class _LureSystem:
         """Bisect for the highest rate that passes. Return 0 if none does."""
         all_free = self.A + self.B @ self.K
         all_bound = self.A
-        ceiling = min(_decay_rate(all_free), _decay_rate(all_bound))  # no rate can pass either's
+        ceiling = min(decay_rate(all_free), decay_rate(all_bound))  # no rate can pass either's
         high = min(at_most, (1 - _RATE_PRECISION) * ceiling)
         low = _LEAST_RATE
         if high > low and self.passes(high):
@@ -129,7 +127,7 @@ class _LureSystem:
         """Apply the bounded real lemma: A1 is stable, and the Hamiltonian has no imaginary eigenvalue."""
         identity = np.eye(len(self.A))
         A1 = self.A + self.B @ self.K / 2 + rate * identity
-        if _decay_rate(A1) <= 0:
+        if decay_rate(A1) <= 0:
             return False
         output = self.K.T @ self.K / 2 + 2 * self._slack(rate, margin) * identity  # twice what `witness` uses
         hamiltonian = np.block([[A1, self.B @ self.B.T / 2], [-output, -A1.T]])
@@ -151,17 +149,12 @@ class _LureSystem:
             )
         except (LinAlgError, ValueError):
             return None
-        witness = Witness(rate, self.A, self.B, self.K, self.Q, P)
+        witness = Witness(rate, *self, P)
         return witness if is_proof(witness) else None
 
     def _slack(self, rate: float, margin: float) -> float:
         round_off = EPSILON * len(self.A) * (1 + abs(self.K).max()) ** 2
         return max(margin * rate, _ABOVE_ROUND_OFF * round_off)
-
-
-def _decay_rate(matrix: Array) -> float:
-    """Return the rate of the slowest mode of z' = matrix z."""
-    return float(-np.linalg.eigvals(matrix).real.max())
 
 
 def is_proof(witness: Witness) -> bool:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import islice
 
 import networkx as nx
 import numpy as np
@@ -15,7 +14,7 @@ from aggnash._io import formats
 from aggnash._io.graphs.from_arrays import read_matlab, read_matrix_market, read_npy, read_npz
 from aggnash._io.graphs.from_markup import read_gexf, read_gml, read_graphml, read_json
 from aggnash._io.graphs.from_tables import read_text_table, read_workbook
-from aggnash._io.graphs.links import Edges, Links, Merger
+from aggnash._io.graphs.links import Edges, Links
 from aggnash._io.graphs.options import GraphOptions
 from aggnash._io.graphs.pajek import read_pajek
 from aggnash._io.source import Source, Unreadable, opened
@@ -159,6 +158,8 @@ def _no_garbage_collection() -> Iterator[None]:
 
 def _read(file: Source, options: GraphOptions, add_parallel: bool, sparse: bool) -> nx.Graph | LabelledMatrix:
     form = formats.identify(file)
+    if form not in _READERS:
+        raise Unreadable(f"it is {form}")
     links = _READERS[form](file, options)
     if not links.nodes:
         raise Unreadable("it has no nodes")
@@ -170,8 +171,9 @@ def _read(file: Source, options: GraphOptions, add_parallel: bool, sparse: bool)
         )
 
     directed = not np.all(links.two_way) if options.directed is None else bool(options.directed)
-    merger = Merger(links, add_parallel or links.may_be_parallel)
-    nodes, edges = _in_order(links.nodes, merger.merged(directed))
+    if add_parallel:
+        links.may_be_parallel = True
+    nodes, edges = _in_order(links.nodes, links.merged(directed))
     result = _matrix(nodes, edges, directed) if sparse else _graph(nodes, edges, directed)
 
     if options.directed is not None:
@@ -183,10 +185,10 @@ def _read(file: Source, options: GraphOptions, add_parallel: bool, sparse: bool)
     account["size"] = (
         f"{len(nodes)} nodes and {len(edges.weights)} edges, from {len(links.edges.weights)} listed"
     )
-    if merger.n_added:
-        account["parallel links"] = f"{merger.n_added} added to another"
-    if merger.n_twins:
-        account["listed both ways"] = f"{merger.n_twins}, each kept once"
+    if links.n_added:
+        account["parallel links"] = f"{links.n_added} added to another"
+    if links.n_twins:
+        account["listed both ways"] = f"{links.n_twins}, each kept once"
     result.graph = {"read": "\n".join(f"{name}: {fact}" for name, fact in account.items())}
     return result
 
@@ -222,19 +224,19 @@ def _graph(nodes: list[Label], edges: Edges, directed: bool) -> nx.Graph:
     by_source = np.argsort(edges.sources)  # so that each node's edges lie together in memory
     attributes[by_source] = [{"weight": weight} for weight in edges.weights[by_source].tolist()]
     if directed:
-        graph._succ.update(_neighbours(nodes, edges.sources, edges.targets, attributes))
-        graph._pred.update(_neighbours(nodes, edges.targets, edges.sources, attributes))
+        _fill(graph._succ, nodes, edges.sources, edges.targets, attributes)
+        _fill(graph._pred, nodes, edges.targets, edges.sources, attributes)
     else:
         ends = np.column_stack((edges.sources, edges.targets))
-        graph._adj.update(_neighbours(nodes, ends.ravel(), ends[:, ::-1].ravel(), attributes.repeat(2)))
+        _fill(graph._adj, nodes, ends.ravel(), ends[:, ::-1].ravel(), attributes.repeat(2))
     return graph
 
 
-def _neighbours(
-    nodes: list[Label], near: Array, far: Array, attributes: Array
-) -> Iterator[tuple[Label, dict[Label, object]]]:
-    """Yield each node, with the far ends and the attributes of its edges in the file's order."""
+def _fill(
+    neighbours: Mapping[Label, dict], nodes: list[Label], near: Array, far: Array, attributes: Array
+) -> None:
+    """Enter each edge among the neighbours of its near end. A node's edges keep the file's order."""
+    labels = np.array(nodes, object)
     order = np.argsort(near, kind="stable")
-    pairs = zip(np.array(nodes, object)[far[order]].tolist(), attributes[order].tolist(), strict=True)
-    for node, degree in zip(nodes, np.bincount(near, minlength=len(nodes)).tolist(), strict=True):
-        yield node, dict(islice(pairs, degree))
+    for node, other, shared in zip(labels[near[order]], labels[far[order]], attributes[order], strict=True):
+        neighbours[node][other] = shared

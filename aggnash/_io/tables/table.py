@@ -9,7 +9,7 @@ from itertools import chain, zip_longest
 import numpy as np
 
 from aggnash._io.source import Source, Unreadable, require_within_limits
-from aggnash._io.tables.cells import Row
+from aggnash._io.tables.cells import Row, all_differ
 from aggnash._io.tables.comments import Comments
 from aggnash._io.tables.headers import Top
 from aggnash._io.tables.numbers import BadCell, to_numbers
@@ -80,16 +80,18 @@ class Table:
         self.sheet = None
         self.delimiter = None
         self.may_have_row_names = False
+        may_have_comments = options.comments is not False
         if text is None:
             self.sheet, rows = workbook_rows(source, options.sheet)
         else:
             require_within_limits(cells=text.count("\n"))
             text = normalized(text)
             self.delimiter = options.delimiter or find_delimiter(text, is_header)
-            rows = text_rows(text, self.delimiter, find_remarks=options.comments is not False)
+            may_have_comments &= has_comment_marks(text)
+            rows = text_rows(text, self.delimiter, find_remarks=may_have_comments)
 
         comments = []
-        if options.comments is not False and (text is None or has_comment_marks(text)):
+        if may_have_comments:
             sorted_rows = Comments(rows, self.delimiter)
             if options.comments is None:
                 sorted_rows.require_no_doubt(is_header)
@@ -130,7 +132,7 @@ class Table:
         if headings:
             *others, last = self.header
             if all(others) and not last and (min(self.lengths) > len(headings) or all(self.columns[-1])):
-                self.may_have_row_names = len(set(self.columns[0])) == len(rows)
+                self.may_have_row_names = all_differ(self.columns[0])
 
     def require_headings(self) -> None:
         """Refuse a column that has no heading, unless it is the first."""
