@@ -65,4 +65,7 @@ class Method:
 def require_no_shared_constraints(game: Game, method: Method) -> None:
     """Refuse a game whose constraints this method would ignore."""
     if game.shared:
-        raise ValueError(f"{type(method).__name__} ignores shared constraints: use aggnash.PrimalDual")
+        raise ValueError(
+            f"{type(method).__name__} ignores shared constraints: use aggnash.PrimalDual, "
+            "or over a Channel aggnash.solve"
+        )
