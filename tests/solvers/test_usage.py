@@ -113,6 +113,14 @@ def test_a_usage_that_is_infinite_on_a_bound(solver):
     assert found.multipliers == pytest.approx([8])
 
 
+def test_a_step_is_not_kept_if_the_tangent_hides_a_steep_usage():
+    """The first tangent allows x = 600, from where Newton's method would come back by 1 in each step."""
+    game = ag.quadratic_game(1, -1200, 0, free(2))
+    found = ag.nash_equilibrium(ag.constrain(game, usage=np.exp, usage_ub=2 * np.exp(7)))
+    assert found.x == pytest.approx([7, 7])
+    assert found.multipliers == pytest.approx([(1200 - 14) / np.exp(7)])
+
+
 def test_a_usage_may_change_its_argument():
     def in_place(x):
         x *= x
