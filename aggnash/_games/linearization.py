@@ -42,6 +42,8 @@ class Linearization:
         is about a best response, in any units: this is a Jacobi preconditioner.
     prices, price_steps : of shape (rows,)
         The multipliers, and the changes in them that would undo a unit of each row's excess.
+    excess, room : of shape (rows,)
+        Each row's A x - b, and how far its price may fall.
     effective_A, row_weights
         The shared rows without the coefficients that cannot act, and those rows' absolute sums.
     """
@@ -66,25 +68,16 @@ class Linearization:
         self.curvature = curvature.reshape(x.shape)
         self.steps, self.long_steps = self._steps()
 
-        self.prices = self.price_steps = self.row_weights = np.zeros(0)
+        self.prices = self.price_steps = self.row_weights = self.excess = self.room = np.zeros(0)
         if self.shared is not None:
             self.prices = np.zeros(len(self.shared.b)) if prices is None else prices
+            self.excess = self.shared.excess(x)
+            self.room = np.where(self.shared.one_sided, self.prices, np.inf)
             self.gradient = self.gradient + self.shared.charges(self.prices)
             self.effective_A = self._effective_rows(self.shared)
             weights = abs(self.effective_A).sum(axis=1)
             self.row_weights = np.where(weights > 0, weights, 1)  # an excess over this is in the units of x
             self.price_steps = self._price_steps(self.effective_A)
-
-    def response(self) -> Array:
-        """Return the natural residual P(x - long_steps F) - x: one projected step to a best response."""
-        return self.game.strategies.project(self.x - self.long_steps * self.gradient) - self.x
-
-    def price_response(self) -> Array:
-        """Return each shared row's excess, or the slack that its price holds open against complementarity."""
-        if self.shared is None:
-            return np.zeros(0)
-        slack = np.where(self.shared.one_sided, self.prices / self.price_steps, np.inf)
-        return np.maximum(self.shared.excess(self.x), -slack)
 
     def terms(self) -> Array:
         """Return how much of each entry's gradient comes from decisions, aggregate and prices."""
@@ -166,7 +159,7 @@ class Linearization:
         effective = _without_outliers(shared.A, effects, held)
         if effective.count_nonzero() == shared.A.count_nonzero():
             return effective
-        change = _PRICE_OVERSHOOT * self._price_steps(effective) * shared.excess(self.x)
+        change = _PRICE_OVERSHOOT * self._price_steps(effective) * self.excess
         prices = shared.admissible(self.prices + change)
         stays = target == self._target(self.gradient + shared.charges(prices - self.prices))
         return _without_outliers(shared.A, effects, held & stays)

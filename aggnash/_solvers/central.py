@@ -2,23 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._checks.problems import OwnProblems
 from aggnash._games.game import Game
-from aggnash._games.linearization import Linearization
 from aggnash._games.starts import regular_start
-from aggnash._networks.means import Means
-from aggnash._solvers.newton import Newton
-from aggnash._solvers.piecewise import Piecewise
-from aggnash._solvers.residual import Residual
 from aggnash._solvers.results import Equilibrium
-from aggnash._solvers.settling import settle
-from aggnash._theory.error_bound import error_bound
-from aggnash_core import Array, positive
+from aggnash._solvers.settling import Solver, settle
+from aggnash_core import positive
 
 
 def nash_equilibrium(
@@ -62,31 +53,5 @@ def nash_equilibrium(
     >>> found.error_bound < 1e-9
     True
     """
-    solver = _Central(game, positive("tol", tol))
     with np.errstate(all="ignore"):
-        found = settle(solver, regular_start(game, x0), check)
-        bound = error_bound(found.near)
-    info = {"tol": solver.tol, "names": game.names}
-    return Equilibrium(found.near.x, found.residual, found.near.prices, info, found.deviation_gain, bound)
-
-
-@dataclass
-class _Central:
-    """The central solver, as `settle` drives it."""
-
-    game: Game
-    tol: float
-    prices: Array | None = None  # at the last point converged to
-
-    def converge(self, x: Array) -> tuple[Linearization, Residual]:
-        self._search = Newton(Piecewise(self.game, x, 0, self.prices), Means(), self.tol)
-        self._search.run()
-        self.prices = self._search.near.prices
-        return self._search.near, self._search.residual
-
-    def own_problems(self) -> OwnProblems:
-        near = self._search.near
-        return OwnProblems.central(self.game, near.x, near.prices)
-
-    def note(self, event: str) -> None:
-        """An `Equilibrium` keeps no account of the way to it."""
+        return settle(Solver(game, positive("tol", tol)), regular_start(game, x0), check)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,12 +32,10 @@ from aggnash._solvers.gains import flow_method, rounds_method
 from aggnash._solvers.newton import Newton
 from aggnash._solvers.piecewise import Piecewise
 from aggnash._solvers.plans import plan_on_a_graph, plan_over_a_channel
-from aggnash._solvers.residual import Residual
-from aggnash._solvers.results import Solution
-from aggnash._solvers.settling import settle
+from aggnash._solvers.results import Equilibrium, Solution
+from aggnash._solvers.settling import Solver, settle
 from aggnash._solvers.stages import Stages
 from aggnash._support.arrays import State
-from aggnash._theory.error_bound import error_bound
 from aggnash_core import Array, positive
 
 
@@ -92,104 +89,86 @@ def solve(
     if not isinstance(network, Channel):
         require_fixed(network, "solve")
     with ProgressBar() as bar, np.errstate(all="ignore"):
-        search = _Search(game, network, regular_start(game, x0), positive("tol", tol), bar)
+        solver = _Distributed(game, network, regular_start(game, x0), positive("tol", tol), bar)
         try:
-            return search.run(check)
+            return solver.solution(settle(solver, solver.start, check))
         except RuntimeError as error:
-            raise SimulationError(str(error), trajectory=search.stages.joined()) from None
+            raise SimulationError(str(error), trajectory=solver.stages.joined()) from None
         except KeyboardInterrupt:
             raise interruption(
-                "stopped, with the run so far in .trajectory.", search.stages.joined()
+                "stopped, with the run so far in .trajectory.", solver.stages.joined()
             ) from None
 
 
-@dataclass
-class _Search:
-    """The distributed solver, as `settle` drives it."""
+class _Distributed(Solver):
+    """The solver whose players talk only over the network."""
 
-    game: Game
-    network: Network
-    start: Array
-    tol: float
-    bar: ProgressBar
-
-    def __post_init__(self) -> None:
-        self.stages = Stages(self.game, self.network, self.tol, self.bar)
-        self.means = TreeMeans(self.network)
+    def __init__(self, game: Game, network: Network, start: Array, tol: float, bar: ProgressBar) -> None:
+        super().__init__(game, tol)
+        self.network = network
+        self.start = start
+        self.stages = Stages(game, network, tol, bar)
+        self.means = TreeMeans(network)
         # This method stands in until the run has its own.
         self.method: SmoothTracking | RobustTracking = SmoothTracking(1, 1)
-        self.stages.jump_to(self.method, self.method.start(self.game, self.start))
-        self._prices: Array | None = None  # at the last point that the players converged to
-        self._newton: Newton | None = None  # if it was the last to move them
-        self.choices: list[str] = []
+        self.stages.jump_to(self.method, self.method.start(game, start))
+        self._is_a_channel = isinstance(network, Channel)
         # PrimalDual runs in continuous time, so over a channel it only receives the result as its state.
-        self._has_dynamics = not (self.game.shared and isinstance(self.network, Channel))
+        self._has_dynamics = not (game.shared and self._is_a_channel)
 
-    def run(self, check: bool) -> Solution:
-        found = settle(self, self.start, check)
-        traffic = self._traffic()
+    def solution(self, found: Equilibrium) -> Solution:
+        """Add the account of the run to its result."""
         trajectory = self.stages.joined()
+        found.info.update(names=trajectory.info["names"], **self._traffic())
         return Solution(
-            found.near.x,
-            found.residual,
-            found.near.prices,
-            {"tol": self.tol, "names": trajectory.info["names"]} | traffic,
-            found.deviation_gain,
-            error_bound(found.near),
-            disagreement=disagreement(self.method, self.state, found.near),
+            **vars(found),
+            disagreement=disagreement(self.method, self.state, self.search.near),
             method=self.method,
             certified=self.certified,
             choices=tuple(self.choices),
             trajectory=trajectory,
         )
 
-    def converge(self, x: Array) -> tuple[Linearization, Residual]:
-        self.certified = False
-        start = Piecewise(self.game, x, 0, self._prices)
-        reached = self._by_the_dynamics(start) or self._by_newton(start)
-        self._prices = reached[0].prices
-        when = "" if isinstance(self.network, Channel) else f" at t = {self.stages.clock:.3g},"
+    def converge(self, start: Piecewise) -> None:
+        plan = self._plan(start)
+        if plan and self._reaches_by_the_dynamics(start, plan):
+            self.certified = plan.rate is not None
+        else:
+            self.certified = False
+            self._by_newton(start)
+        when = "" if self._is_a_channel else f" at t = {self.stages.clock:.3g},"
         how = _brief(self.method) if self._has_dynamics else "Newton steps alone"
         self.choices.append(f"reached{when} by {how}")
-        return reached
 
-    def _by_the_dynamics(self, start: Linearization) -> tuple[Linearization, Residual] | None:
-        plan = self._plan(start)
-        if plan is None:
-            return None
+    def _reaches_by_the_dynamics(self, start: Piecewise, plan: Plan) -> bool:
         self.method = plan.method
         self.choices.append(_announcement(plan))
-        dynamics = Dynamics(self.stages, start)
-        state = None
+        self.search = Dynamics(self.stages, start)
         with contextlib.suppress(Exception):  # a long step may leave the domain of a user's function
-            state = dynamics.run(plan)
-        if state is None:
-            self.choices[-1] += f": given up at t = {self.stages.clock:.3g}"
-            return None
-        self.state = state
-        self._newton = None
-        self.certified = plan.rate is not None
-        return dynamics.near, dynamics.residual
+            if state := self.search.run(plan):
+                self.state = state
+                return True
+        self.choices[-1] += f": given up at t = {self.stages.clock:.3g}"
+        return False
 
     def _plan(self, start: Linearization) -> Plan | None:
         """The paper has no shared constraints, and on a nonconvex cost a step could leap anywhere."""
         if start.shared or concavity(start).any():
             return None
-        if isinstance(self.network, Channel):
+        if self._is_a_channel:
             return plan_over_a_channel(start, self.means.usual_rounds, self.tol)
         may_prove = not self.choices  # a proof is of a run without jumps
         return plan_on_a_graph(start, self._connectivity, may_prove, self.tol)
 
     @functools.cached_property
     def _connectivity(self) -> Connectivity:
-        is_a_channel = isinstance(self.network, Channel)
-        return Connectivity(Network(adjacency(self.network)) if is_a_channel else self.network)
+        return Connectivity(Network(adjacency(self.network)) if self._is_a_channel else self.network)
 
-    def _by_newton(self, start: Piecewise) -> tuple[Linearization, Residual]:
+    def _by_newton(self, start: Piecewise) -> None:
         means = self.means
         means_before = means.n_means
         rounds_before = means.rounds
-        newton = self._newton = Newton(start, means, self.tol)
+        newton = self.search = Newton(start, means, self.tol)
         try:
             newton.run(self.stages.show)
         finally:
@@ -198,14 +177,14 @@ class _Search:
                 f"{newton.n_steps} Newton steps, which took {means.n_means - means_before:,} means "
                 f"over spanning trees, in {rounds:,} rounds"
             )
-        return self._resume_the_dynamics(newton, rounds)
+        self._resume_the_dynamics(newton, rounds)
 
-    def _resume_the_dynamics(self, newton: Newton, rounds_away: int) -> tuple[Linearization, Residual]:
+    def _resume_the_dynamics(self, newton: Newton, rounds_away: int) -> None:
         """Hand Newton's point to the dynamics as their state, in which all agree, and play a round."""
         game = self.game
         stages = self.stages
         near = newton.near
-        if isinstance(self.network, Channel) and self._has_dynamics:
+        if self._is_a_channel and self._has_dynamics:
             self.method = rounds_method(near)
             state: State = near.x, near.eta, np.ones(game.n_players)
         else:
@@ -221,26 +200,22 @@ class _Search:
             if newton.settles_at(played.state[0]):
                 self.state = played.state
                 stages.keep(played)
-        return newton.near, newton.residual
 
     def own_problems(self) -> OwnProblems:
         """Return what each player makes of its own estimate. After Newton steps, all have the true one."""
+        if not isinstance(self.search, Dynamics):
+            return super().own_problems()
         game = self.game
-        if self._newton:
-            return OwnProblems.central(game, self._newton.near.x, self._newton.near.prices)
         x = self.state[0]
         own_effect = conventions_of(game).own_effect(game.contribution(x))
         others = self.method.estimates(game, self.state) - own_effect
         return OwnProblems(game, x, others, prices=np.zeros(0))
 
-    def note(self, event: str) -> None:
-        self.choices.append(event)
-
     def _traffic(self) -> dict[str, int]:
         """Say what the run cost in messages, and return that for the result's `info`."""
         played = round(self.stages.rounds)
         rounds = played + self.means.rounds
-        if not isinstance(self.network, Channel):
+        if not self._is_a_channel:
             self.choices[-1] += f"; that stands for roughly {float(f'{rounds:.1g}'):,.0f} rounds of messages"
             return {"rounds": rounds}
         sent = self.means.numbers_sent

@@ -12,10 +12,11 @@ from aggnash._games.linearization import Linearization
 from aggnash._integrators.adaptive import Adaptive
 from aggnash._integrators.clock import TimedState
 from aggnash._integrators.method import Method
-from aggnash._integrators.system import Integrator, Steps, System
+from aggnash._integrators.system import Integrator
 from aggnash._methods.robust_tracking import RobustTracking
 from aggnash._methods.smooth_tracking import SmoothTracking
-from aggnash._solvers.residual import ResidualMeter, is_beside_a_pole
+from aggnash._solvers.piecewise import Piecewise
+from aggnash._solvers.residual import Search
 from aggnash._solvers.stages import Stages
 from aggnash._support.arrays import State, size
 from aggnash_core import Array
@@ -48,15 +49,12 @@ class Plan(NamedTuple):
     rate: float | None = None
 
 
-class Dynamics:
+class Dynamics(Search):
     """A run in stages. Between two of them it measures the game `near` its state, and the `residual`."""
 
-    def __init__(self, stages: Stages, start: Linearization) -> None:
+    def __init__(self, stages: Stages, start: Piecewise) -> None:
+        super().__init__(start, stages.tol)
         self._stages = stages
-        self._tol = stages.tol
-        self._meter = ResidualMeter(start, stages.tol)
-        self.near = start
-        self.residual = self._meter.measure(start)
 
     def run(self, plan: Plan) -> State | None:
         """Return the state at which the stopping test passes, or None once the run is behind schedule.
@@ -73,7 +71,8 @@ class Dynamics:
             before = self.near
             error_before = error
             state = self._stage(plan, state, span, error)
-            error = self._measure(plan.method, state)
+            self._go_to(before.moved_to(state[0], before.prices))
+            error = float(np.maximum(self.residual.value, disagreement(plan.method, state, self.near)))
             first_error = first_error or max(error, 1)
             if concavity(self.near).any() or is_a_plateau(self.near, before):
                 return None
@@ -90,24 +89,11 @@ class Dynamics:
         if plan.stepper:
             return self._stages.run(plan.method, state, np.unique(np.ceil(times)), plan.stepper, error)
 
-        x = state[0]
-        unit = max(min(size(x), size(self.near.contributions)), self._meter.floor)
+        unit = max(min(size(state[0]), size(self.near.contributions)), self.near.floor)
         unit = min(unit, self.residual.sizes.min())
         rtol = float(np.clip(_RTOL_PER_ERROR * error, *_RTOLS))
-
-        def flow(system: System, t: float, z: Array, times: Array) -> Steps:
-            for k, step in enumerate(Adaptive(rtol, _ATOL_PER_RTOL * rtol * unit)(system, t, z, times)):
-                if k > _MOST_FLOW_STEPS:
-                    raise RuntimeError("the flow is too stiff")
-                yield step
-
+        flow = Adaptive(rtol, _ATOL_PER_RTOL * rtol * unit, _MOST_FLOW_STEPS)
         return self._stages.run(plan.method, state, times, flow, error)
-
-    def _measure(self, method: Method, state: State) -> float:
-        """Linearize at a stage's end, and return the larger of the residual and the disagreement."""
-        self.near = Linearization(self._stages.game, state[0], self._meter.floor)
-        self.residual = self._meter.measure(self.near)
-        return float(np.maximum(self.residual.value, disagreement(method, state, self.near)))
 
     def _has_arrived(self, before: Array, error_before: float, error: float) -> bool:
         """In an ill-conditioned game a small error is not yet a small distance from the equilibrium.
@@ -117,9 +103,7 @@ class Dynamics:
         move = size((self.near.x - before) / self.residual.sizes)
         is_near = move * error <= _SETTLED * self._tol * abs(error_before - error)
         is_at_round_off = error < _ROUND_OFF and move**2 <= self._tol
-        if not (error <= self._tol and (is_near or is_at_round_off)):
-            return False
-        return not is_beside_a_pole(self.near, self.residual, self._tol)
+        return error <= self._tol and (is_near or is_at_round_off) and self._is_stationary()
 
     def _next_span(self, span: float, error_before: float, error: float) -> float:
         """Double the span, unless a shorter one should reach the tolerance at the last stage's rate."""

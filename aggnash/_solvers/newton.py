@@ -10,7 +10,7 @@ from aggnash._games.curvature import concavity, is_a_plateau
 from aggnash._networks.means import Means
 from aggnash._solvers.piecewise import Piecewise
 from aggnash._solvers.proximal import ProximalGame, Step
-from aggnash._solvers.residual import Residual, ResidualMeter, is_beside_a_pole
+from aggnash._solvers.residual import Search
 from aggnash._solvers.results import ConvergenceError
 from aggnash._support.arrays import rows, size
 from aggnash_core import Array
@@ -35,26 +35,20 @@ _NEARLY_SOLVED = 1e-6  # a residual that stalls below this points to noise, if x
 _NEARLY_STOPPED = 1e-3
 
 
-class Newton:
-    """A search, which has reached the point `near`, with its `residual`, after `n_steps` steps.
+class Newton(Search):
+    """A search by Newton's method, which has taken `n_steps` steps.
 
     Each step solves the linearized game with a proximal term, and is kept if the real game bears it
     out. The term weakens after a success and grows after a failure, as in the method of Levenberg and
     Marquardt. The players meet only in the `means`.
     """
 
-    near: Piecewise
-    residual: Residual
-
     def __init__(self, start: Piecewise, means: Means, tol: float) -> None:
         self._means = means
-        self._tol = tol
-        self._meter = ResidualMeter(start, tol)
-        start.floor = self._meter.floor
         self._weight = _FIRST_WEIGHT
         self._moved = np.inf  # by the last step, as a share of x
         self.n_steps = 0
-        self._go_to(start)
+        super().__init__(start, tol)
 
     def run(self, show: Callable[[float], None] = lambda residual: None) -> None:
         """Bring the residual below the tolerance, or raise ConvergenceError."""
@@ -91,15 +85,14 @@ class Newton:
     def settles_at(self, x: Array) -> bool:
         """Move to a point close by, if its residual is below the tolerance too, and tell whether it was."""
         near = self.near.moved_to(x, self.near.prices)
-        residual = self._meter.measure(near)
+        residual = self._measure(near)
         if residual.value <= self._tol:
             self.near = near
             self.residual = residual
         return self.near is near
 
     def _go_to(self, near: Piecewise) -> None:
-        self.near = near
-        self.residual = self._meter.measure(near)
+        super()._go_to(near)
         self._means.count(rows(near.eta).shape[1] + len(near.prices), times=_MEANS_OF_A_TEST)
         self._linearized: ProximalGame | None = None
 
@@ -127,11 +120,8 @@ class Newton:
 
     def _has_arrived(self) -> bool:
         """Convergence is quadratic, so a last move below sqrt(tol) leaves an error below tol."""
-        residual = self.residual
-        has_settled = self._moved <= np.sqrt(self._tol) or residual.value == 0
-        if not (residual.value <= self._tol and has_settled):
-            return False
-        return not is_beside_a_pole(self.near, residual, self._tol)
+        has_settled = self._moved <= np.sqrt(self._tol) or self.residual.value == 0
+        return has_settled and self._is_stationary()
 
     def _require_convex_rows(self) -> None:
         """`constrain` has tested a usage around a simple start, which may be far from here."""

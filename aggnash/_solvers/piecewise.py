@@ -23,6 +23,13 @@ class Piecewise(Linearization):
 
     For that, each piece between two kinks becomes an entry of its own, with its own bounds and slope.
     The proximal map is then one projection onto a longer box, or a longer budget.
+
+    Attributes
+    ----------
+    response : shaped like x
+        The natural residual prox(x - long_steps F) - x: one projected step to a best response.
+    price_response : of shape (rows,)
+        Each shared row's excess, or the slack that its price holds open against complementarity.
     """
 
     def __init__(
@@ -36,6 +43,9 @@ class Piecewise(Linearization):
             game.gradient = self._smoothed_gradient
             game.constants = None
         super().__init__(game, x, floor, prices)
+        target = self.prox(rows(x - self.long_steps * self.gradient), rows(self.long_steps))
+        self.response = target.reshape(x.shape) - x
+        self.price_response = np.maximum(self.excess, -self.room / self.price_steps)
 
     def moved_to(self, x: Array, prices: Array) -> Piecewise:
         """Return the game near another point, with the same kinks."""
@@ -56,10 +66,6 @@ class Piecewise(Linearization):
         if not kinks.jump[-len(found) :].any():
             return None
         return Piecewise(self._original, self.x, self.floor, self.prices, kinks)
-
-    def response(self) -> Array:
-        target = self.prox(rows(self.x - self.long_steps * self.gradient), rows(self.long_steps))
-        return target.reshape(self.x.shape) - self.x
 
     def prox(self, v: Array, steps: Array) -> Array:
         """Return the proximal map of the kinks on the players' sets. Without kinks it is the projection."""

@@ -68,11 +68,7 @@ class ProximalGame:
         self._coupling = Coupling(near)
         self._concavity = concavity(near)[:, None]
         self._m = rows(near.eta).shape[1]
-        self._first_excess = np.zeros(self._m + len(near.prices))
-        self._room = np.full(len(self._first_excess), np.inf)  # by which each entry of y may fall
-        if near.shared is not None:
-            self._first_excess[self._m :] = near.shared.excess(near.x)
-            self._room[self._m :] = np.where(near.shared.one_sided, near.prices, np.inf)
+        self._room = np.append(np.full(self._m, np.inf), near.room)  # by which each entry of y may fall
 
     def step(self, weight: float) -> Step:
         """Solve the game at this weight, or raise LinAlgError. The weight is in units of the curvatures."""
@@ -82,7 +78,7 @@ class ProximalGame:
         self._E = np.append(np.ones(self._m), _PRICE_WEIGHT * weight / near.price_steps)
         self._players = Responses(near, self._W)
         self._gradient = rows(near.gradient)
-        self._excess = self._first_excess.copy()
+        self._excess = np.append(np.zeros(self._m), near.excess)
         self._n_steps = 0  # beyond the first
         centre = self._players.centre
         self._first_defect = norm(self._defect(centre, 0 * self._E))

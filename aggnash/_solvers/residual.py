@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggnash._games.curvature import bend
-from aggnash._games.linearization import Linearization
-from aggnash._support.arrays import by_row, per_player, rows, size
+from aggnash._solvers.piecewise import Piecewise
+from aggnash._support.arrays import by_row, per_player, size
+from aggnash._support.by_player import size_by_player, sum_by_player
 from aggnash_core import Array, Box
 
 _BORROWED = 1e3  # an entry is measured against the largest decision, but at most this many times its own size
@@ -31,68 +32,76 @@ class Residual:
     row_sizes: Array
 
 
-class ResidualMeter:
-    """Measures the residual along one search.
+class Search:
+    """A search for an equilibrium, which has reached the point `near`, with its `residual`.
 
-    Its sizes do not follow an x that runs away while the moves asked for stay the same, as that would
-    pass as convergence. And no decision or coefficient, however huge, sets the scale for unrelated ones.
+    The residual's sizes do not follow an x that runs away while the moves asked for stay the same, as that
+    would pass as convergence. And no decision or coefficient, however huge, sets the scale for unrelated
+    ones.
     """
 
-    def __init__(self, first: Linearization, tol: float) -> None:
-        self._start = size(first.x)
-        self._reach = 1 / np.sqrt(min(tol, _LOOSEST_TOL))
-        self._longest_move = 0.0
-        typical = max(self._start, _longest_move(first, first.response())) or 1.0
-        self.floor = _FLOOR * min(1.0, typical)
+    def __init__(self, start: Piecewise, tol: float) -> None:
+        self._tol = tol
+        self._start = size(start.x)
+        self._longest_move = _longest_move(start)
+        typical = max(self._start, self._longest_move) or 1.0
+        start.floor = _FLOOR * min(1.0, typical)  # which all later points inherit
         self._ceiling = _RUNAWAY * max(1.0, typical)
+        self._go_to(start)
 
-    def measure(self, near: Linearization) -> Residual:
+    def _go_to(self, near: Piecewise) -> None:
+        self.near = near
+        self.residual = self._measure(near)
+
+    def _measure(self, near: Piecewise) -> Residual:
         """Return the residual at a point. It is infinite once x has run away."""
-        moves = near.response()
-        self._longest_move = max(self._longest_move, _longest_move(near, moves))
-        largest = min(size(near.x), self._start + self._reach * self._longest_move)
-        largest = max(largest, self.floor)
-
-        coupling = near.steps * near.terms()
-        sizes = np.fmin(_BORROWED * self._own_sizes(near, coupling), largest)
-        value = size(moves / sizes)
+        self._longest_move = max(self._longest_move, _longest_move(near))
+        reach = self._longest_move / np.sqrt(min(self._tol, _LOOSEST_TOL))
+        largest = max(min(size(near.x), self._start + reach), near.floor)
+        sizes = np.fmin(_BORROWED * _own_sizes(near), largest)
+        value = size(near.response / sizes)
 
         row_sizes = np.zeros(0)
         if near.shared is not None:
-            terms = near.shared.terms(near.x, self.floor)
+            terms = near.shared.terms(near.x, near.floor)
             row_sizes = np.minimum(_BORROWED * terms, largest * near.row_weights)
-            value = size(np.append(value, near.price_response() / row_sizes))
+            value = size(np.append(value, near.price_response / row_sizes))
         return Residual(value if size(near.x) < self._ceiling else np.inf, sizes, row_sizes)
 
-    def _own_sizes(self, near: Linearization, coupling: Array) -> Array:
-        own = np.maximum(abs(near.x), coupling)
-        sets = near.game.strategies
-        if isinstance(sets, Box):
-            width = np.where(sets.lower < sets.upper, sets.upper - sets.lower, np.inf)
-            return np.maximum(own, np.minimum(self.floor, _FLOOR * width))
-        return np.maximum(own, np.maximum(self.floor, _SHARED_DIGITS * per_player(own)))
+    def _is_stationary(self) -> bool:
+        """Tell whether the residual is below the tolerance, and not just through an infinite curvature.
+
+        Go on in each player's direction, well past the point at which its slope should vanish. At a minimum
+        the slope has then turned round. Beside a pole, as of sqrt(x), it has collapsed, and still points
+        onwards.
+        """
+        if not self.residual.value <= self._tol:
+            return False
+        near = self.near
+        way = _WELL_PAST * self._tol
+        length = size_by_player(near.response / self.residual.sizes)
+        wanted = near.response * by_row(way / np.where(length > 0, length, np.inf), near.x)
+        step = near.game.strategies.project(near.x + wanted) - near.x
+        went_on = size_by_player(step / self.residual.sizes) > _UNBLOCKED * way
+        if not went_on.any():
+            return True
+        found, predicted = bend(near, step)
+        before = sum_by_player(near.gradient * step)
+        after = before + found
+        points_onwards = (after < -near.round_off_along(step)) & (after > _COLLAPSED * before)
+        return not (went_on & points_onwards & (found < predicted / 2)).any()
 
 
-def _longest_move(near: Linearization, moves: Array) -> float:
+def _own_sizes(near: Piecewise) -> Array:
+    """Return each entry's size, which includes how far the aggregate and the prices would move it."""
+    own = np.maximum(abs(near.x), near.steps * near.terms())
+    sets = near.game.strategies
+    if isinstance(sets, Box):
+        width = np.where(sets.lower < sets.upper, sets.upper - sets.lower, np.inf)
+        return np.maximum(own, np.minimum(near.floor, _FLOOR * width))
+    return np.maximum(own, np.maximum(near.floor, _SHARED_DIGITS * per_player(own)))
+
+
+def _longest_move(near: Piecewise) -> float:
     """Return the longest move that the players or the prices ask for, in the units of x."""
-    return max(size(moves), size(near.price_response() / near.row_weights))
-
-
-def is_beside_a_pole(near: Linearization, residual: Residual, tol: float) -> bool:
-    """Tell whether a small residual only comes from a curvature that is infinite close by, as for sqrt(x).
-
-    Go on in each player's direction, well past the point at which its slope should vanish. At a minimum
-    the slope has then turned round. Beside a pole it has collapsed, and still points onwards.
-    """
-    moves = near.response()
-    length = rows(abs(moves) / residual.sizes).max(axis=1)
-    wanted = moves * by_row(_WELL_PAST * tol / np.where(length > 0, length, np.inf), moves)
-    step = near.game.strategies.project(near.x + wanted) - near.x
-    went_on = rows(abs(step) / residual.sizes).max(axis=1) > _UNBLOCKED * _WELL_PAST * tol
-    if not went_on.any():
-        return False
-    found, predicted = bend(near, step)
-    before = rows(near.gradient * step).sum(axis=1)
-    after = before + found
-    points_onwards = (after < -near.round_off_along(step)) & (after > _COLLAPSED * before)
-    return bool((went_on & points_onwards & (found < predicted / 2)).any())
+    return max(size(near.response), size(near.price_response / near.row_weights))

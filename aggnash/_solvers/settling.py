@@ -1,10 +1,8 @@
-"""How both solvers act on the best-response check: continue from a better point, or refuse and say why."""
+"""What drives both solvers: converge, check, and continue from a better point, or refuse and say why."""
 
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -16,13 +14,16 @@ from aggnash._games.curved import CurvedRows
 from aggnash._games.game import Game
 from aggnash._games.gradient_check import check_gradient
 from aggnash._games.kinds import was_replaced
-from aggnash._games.linearization import Linearization
 from aggnash._games.quadratic import is_quadratic
 from aggnash._games.starts import require_deterministic
-from aggnash._solvers.residual import Residual
-from aggnash._solvers.results import ConvergenceError
-from aggnash._support.arrays import choose_rows
+from aggnash._networks.means import Means
+from aggnash._solvers.newton import Newton
+from aggnash._solvers.piecewise import Piecewise
+from aggnash._solvers.residual import Search
+from aggnash._solvers.results import ConvergenceError, Equilibrium
+from aggnash._support.arrays import size
 from aggnash._support.refusals import list_rows
+from aggnash._theory.error_bound import error_bound
 from aggnash_core import ROUND_OFF, Array
 
 _MOST_RESTARTS = 30  # halving the movers each time gets from a billion players down to one
@@ -33,74 +34,67 @@ _SAME_POINT = 1e-5  # the share of x within which a restart has come back to whe
 _FEW_SAMPLES = 3  # for comparing the gradient with the cost, which only explains a failure
 
 
-class Solver(Protocol):
-    """What `settle` needs of a solver."""
+class Solver:
+    """The central solver, which the distributed one extends. `choices` is an account of what it did."""
 
-    game: Game
-    tol: float
+    search: Search  # the last one
 
-    def converge(self, x: Array) -> tuple[Linearization, Residual]:
-        """Go from x to a residual below `tol`, or raise ConvergenceError."""
+    def __init__(self, game: Game, tol: float) -> None:
+        self.game = game
+        self.tol = tol
+        self.choices: list[str] = []
+
+    def converge(self, start: Piecewise) -> None:
+        """Search from the start to a residual below `tol`, or raise ConvergenceError."""
+        self.search = Newton(start, Means(), self.tol)
+        self.search.run()
 
     def own_problems(self) -> OwnProblems:
         """Return what the players know at the point that they converged to, or stalled at."""
-
-    def note(self, event: str) -> None:
-        """Record a move that was not the gradient method's own."""
-
-
-@dataclass(frozen=True)
-class Settled:
-    """The point that a solver returns, and the largest gain found there, or None if nobody looked."""
-
-    near: Linearization
-    residual: float
-    deviation_gain: float | None
+        near = self.search.near
+        return OwnProblems.central(self.game, near.x, near.prices)
 
 
-def settle(solver: Solver, start: Array, check: bool) -> Settled:
+def settle(solver: Solver, start: Array, check: bool) -> Equilibrium:
     """Converge, search for a deviation, and go on from it, until no player gains."""
     game = solver.game
-    if not check or game.cost is None or _is_known_to_be_convex(game):
-        near, residual = solver.converge(start)
-        _require_a_sure_gradient(near)
-        return _unchecked(near, residual)
-
+    is_unchecked = not check or game.cost is None or _is_known_to_be_convex(game)
     movers = _Movers(game)
     accuracy = min(_ERROR_PER_RESIDUAL * solver.tol, _LARGEST_EXCUSE)
+    prices = None  # at the last point converged to
     refusal = ""
     n_stalls = 0
     for _ in range(_MOST_RESTARTS):
         try:
-            near, residual = solver.converge(start)
+            solver.converge(Piecewise(game, start, 0, prices))
         except ConvergenceError as stall:
+            if is_unchecked:
+                raise
             n_stalls += 1
             event = "stalled"
             found = find_deviations(solver.own_problems())
             failure = f"{refusal}. The last run ended with: {stall}" if refusal else str(stall)
         else:
-            _require_a_sure_gradient(near)
-            if _has_an_unfit_cost(game, near.x):
-                return _unchecked(near, residual)
-            found = find_deviations(solver.own_problems(), accuracy, accuracy * residual.sizes)
+            near = solver.search.near
+            prices = near.prices
+            # Noise that sets in only here would pass for a huge curvature, and so for a tiny residual.
+            if not is_quadratic(near.game):
+                require_deterministic(near.game, near.x)
+            if is_unchecked or _has_an_unfit_cost(game, near.x):
+                return _accepted(solver, None)
+            found = find_deviations(solver.own_problems(), accuracy, accuracy * solver.search.residual.sizes)
             if not found.counts.any():
-                return Settled(near, residual.value, float(found.gains.max()))
+                return _accepted(solver, float(found.gains.max()))
             if _has_an_outdated_cost(game, near.x):
-                return _unchecked(near, residual)
+                return _accepted(solver, None)
             event = "stationary"
             failure = refusal = _refusal(game, found)
         better = movers.next_start(found) if n_stalls < _MOST_STALLS else None
         if better is None:
             break
-        solver.note(f"{event}, but {found.describe(game)}: continuing from there")
+        solver.choices.append(f"{event}, but {found.describe(game)}: continuing from there")
         start = better
     raise ConvergenceError(failure)
-
-
-def _require_a_sure_gradient(near: Linearization) -> None:
-    """Noise that sets in only near the answer would pass for a huge curvature, and so for a tiny residual."""
-    if not is_quadratic(near.game):
-        require_deterministic(near.game, near.x)
 
 
 def _is_known_to_be_convex(game: Game) -> bool:
@@ -110,15 +104,18 @@ def _is_known_to_be_convex(game: Game) -> bool:
     return bool((game.a + game.c / game.n_players >= -ROUND_OFF * abs(game.a)).all())
 
 
-def _unchecked(near: Linearization, residual: Residual) -> Settled:
-    """Accept a stationary point without a search, if it meets the second-order necessary condition."""
-    concave = concavity(near) > 0
-    if concave.any():
+def _accepted(solver: Solver, deviation_gain: float | None) -> Equilibrium:
+    """Return the solver's point. If nobody searched for a gain, it must meet the second-order condition."""
+    near = solver.search.near
+    names = solver.game.names
+    if deviation_gain is None and (concave := concavity(near) > 0).any():
         raise ConvergenceError(
             f"the point found is stationary but not an equilibrium: the costs of players "
-            f"{list_rows(concave, near.game.names)} are not convex there, so the game is not monotone"
+            f"{list_rows(concave, names)} are not convex there, so the game is not monotone"
         )
-    return Settled(near, residual.value, None)
+    info = {"tol": solver.tol, "names": names}
+    residual = solver.search.residual.value
+    return Equilibrium(near.x, residual, near.prices, info, deviation_gain, error_bound(near))
 
 
 class _Movers:
@@ -135,30 +132,23 @@ class _Movers:
 
     def next_start(self, found: Deviations) -> Array | None:
         """Return the point from which to go on, or None if there is no new one."""
-        while True:
-            moving = self._choose(found)
-            if not moving.any():
-                return None
-            start = choose_rows(moving, found.responses, found.x)
+        n_gainers = int(found.counts.sum())
+        by_gain = np.argsort(-found.gains * found.counts, kind="stable")
+        while n_gainers:
+            if n_gainers >= self._fewest_gainers:
+                self._allowed = max(min(self._allowed, n_gainers) // 2, 1)
+            self._fewest_gainers = min(self._fewest_gainers, n_gainers)
+            moving = by_gain[: min(self._allowed, n_gainers)]
+            if len(moving) == 1:  # single moves may lead in a circle
+                tolerance = _SAME_POINT * np.maximum(abs(found.x), size(found.responses - found.x))
+                if any((abs(found.x - x) <= tolerance).all() for x in self._left_by_one):
+                    break
+                self._left_by_one.append(found.x)
+            start = found.x.copy()
+            start[moving] = found.responses[moving]
             if _is_in_the_domain(self._game, start):
                 return start
-
-    def _choose(self, found: Deviations) -> Array:
-        """Return a mask of the players that move. It is empty once single moves have led in a circle."""
-        n_gainers = int(found.counts.sum())
-        if n_gainers >= self._fewest_gainers:
-            self._allowed = max(min(self._allowed, n_gainers) // 2, 1)
-        self._fewest_gainers = min(self._fewest_gainers, n_gainers)
-        moving = np.zeros(len(found.counts), bool)
-        n_moving = min(self._allowed, n_gainers)
-        if n_moving == 1:
-            tolerance = _SAME_POINT * np.maximum(abs(found.x), abs(found.responses - found.x).max())
-            if any((abs(found.x - x) <= tolerance).all() for x in self._left_by_one):
-                return moving
-            self._left_by_one.append(found.x)
-        by_gain = np.argsort(-found.gains * found.counts, kind="stable")
-        moving[by_gain[:n_moving]] = True
-        return moving
+        return None
 
 
 def _is_in_the_domain(game: Game, x: Array) -> bool:

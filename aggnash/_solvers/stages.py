@@ -36,12 +36,9 @@ class Stages:
         """Run one more stage from this error, and return its last state. A failed one is kept too."""
         run = Run(self.game, self.network, method, times[-1], t_eval=times[1:], state0=state)
         try:
-            stage = run.complete(integrator, lambda t: self.show(error))
-        except BaseException:
+            return run.complete(integrator, lambda t: self.show(error)).state
+        finally:
             self.keep(run.trajectory())
-            raise
-        self.keep(stage)
-        return stage.state
 
     def jump_to(self, method: Method, state: State) -> None:
         """Record a state that the dynamics did not reach by themselves."""

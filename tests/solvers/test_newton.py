@@ -167,7 +167,7 @@ def test_a_flat_start_does_not_send_the_players_and_their_prices_far_away(solver
 @pytest.mark.parametrize("graph", [ag.directed_cycle(12), unbalanced(12), nx.star_graph(11)])
 @pytest.mark.parametrize("cap", [None, 50])
 def test_after_newton_steps_the_run_ends_on_dynamics_that_can_be_resumed(monkeypatch, graph, cap):
-    monkeypatch.setattr("aggnash._solvers.central._Central", None)
+    monkeypatch.setattr("aggnash._solvers.settling.Solver.converge", None)
     costs = np.linspace(1, 2, 12)
     game = ag.Game(lambda x, eta: costs + x + 12 * eta - 100, ag.Box(np.zeros(12), np.inf))
     game = ag.constrain(game, total_ub=cap) if cap else game
