@@ -17,7 +17,6 @@ from aggnash_core import Array, gradient_play
 
 _FAINTEST = 1e-12  # a player of less weight sends nothing, as the running sums would round its share away
 _WEIGHT_ROUND_OFF = 1e-6  # of the total weight
-_NUMBERS_AT_ONCE = 8192  # so that temporary arrays stay in the cache
 
 
 @dataclass(frozen=True, repr=False)
@@ -129,13 +128,8 @@ def _through_running_sums(wire: Wire, share: Array) -> Array:
     large, small = _two_sum(totals[:width], share)
     totals = np.concatenate(_two_sum(large, small + totals[width:]))
     before, after, _ = wire.exchange(totals.T)
-    growth = np.empty((len(after), width))
-    n_at_once = _NUMBERS_AT_ONCE // width + 1
-    for start in range(0, len(after), n_at_once):
-        links = slice(start, start + n_at_once)
-        parts = (after[links] - before[links]).reshape(-1, 2, width)
-        np.add(parts.take(0, axis=1), parts.take(1, axis=1), out=growth[links])
-    return wire.total_by_hearer(growth)
+    growth = wire.total_by_hearer(after - before).T
+    return (growth[:width] + growth[width:]).T
 
 
 def _two_sum(a: Array, b: Array) -> tuple[Array, Array]:

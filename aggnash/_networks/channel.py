@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -130,7 +131,7 @@ class Wire(Network):
         self._streams = [_Stream(*mail[k : k + n_parts]) for k in range(1, len(mail), n_parts)]
         self._n_exchanges = 0  # in this round
         self._lags: Array | None = None  # of this round's messages
-        self._block = -1
+        self._lags_of_block = functools.lru_cache(1)(channel._lags)
         self._rounds_at_once = max(1, _DRAWS_AT_ONCE // max(1, hears.nnz))
 
     @property
@@ -141,10 +142,7 @@ class Wire(Network):
     def begin_round(self, k: int) -> None:
         """Draw the fate of round k's messages, and let those in transit come one round nearer."""
         block, row = divmod(k, self._rounds_at_once)
-        if block != self._block:
-            self._block_of_lags = self.channel._lags(block, self._rounds_at_once)
-            self._block = block
-        self._lags = self._block_of_lags[row]
+        self._lags = self._lags_of_block(block, self._rounds_at_once)[row]
         for idle in range(self._n_exchanges, len(self._streams)):
             self._streams[idle] = self._delivered(self._streams[idle])
         self._streams = list(map(_one_round_later, self._streams))

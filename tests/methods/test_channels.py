@@ -11,7 +11,6 @@ from cases import curved_game, free, unbalanced
 import aggnash as ag
 import aggnash_core
 from aggnash._integrators.clock import TimedState
-from aggnash._methods.robust_tracking import _NUMBERS_AT_ONCE
 from aggnash._networks.channel import Wire
 
 N = 5
@@ -162,7 +161,7 @@ def test_over_a_perfect_channel_running_sums_are_push_sum():
 
 def test_many_links_that_carry_vectors_are_push_sum_too():
     graph = nx.gnp_random_graph(100, 0.9, seed=0, directed=True)
-    assert graph.number_of_edges() > _NUMBERS_AT_ONCE
+    assert graph.number_of_edges() > 8192
     sends = nx.to_numpy_array(graph).T + np.eye(100)
     power = np.linalg.matrix_power(sends / sends.sum(axis=0), 2)
     x0 = np.random.RandomState(0).rand(100, 3)
