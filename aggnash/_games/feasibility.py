@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from aggnash._games.shared import Rows
+from aggnash._games.shared import Rows, price_steps
 from aggnash._support.arrays import size
 from aggnash._support.refusals import list_rows
 from aggnash_core import ROUND_OFF, Array, Function, StrategySet
@@ -26,28 +26,27 @@ def require_feasible(shared: Rows, sets: StrategySet, start: Array, nearby: Arra
     The rows' slopes at a point `nearby` set their scales, since those of a usage may vanish at the start.
     """
     usual = shared.tangent(nearby)
-    squared_lengths = usual.A.power(2).sum(axis=1)
-    squared_lengths[squared_lengths == 0] = 1
-
-    def weights(x: Array) -> Array:
-        return shared.violation(x) / squared_lengths
+    scales = price_steps(usual.A, np.ones(start.shape))  # one over their squared lengths
 
     def value(x: Array) -> float:
-        return float(shared.violation(x) ** 2 @ (1 / squared_lengths)) / 2
+        return float(shared.violation(x) ** 2 @ scales) / 2
 
-    descent = _spectral_descent(value, lambda x: shared.charges_at(x, weights(x)), sets, start)
-    for n_steps, x in enumerate(descent):
-        broken = abs(shared.violation(x)) > _MET * usual.terms(x, size(x))
+    def gradient(x: Array) -> Array:
+        return shared.charges_at(x, scales * shared.violation(x))
+
+    for n_steps, x in enumerate(_spectral_descent(value, gradient, sets, start)):
+        missed_by = abs(shared.violation(x))
+        broken = missed_by > _MET * usual.terms(x, size(x))
         if not broken.any() or n_steps == _MOST_STEPS:
             return
 
     # The descent has ended. A slope of a weighted sum of rows that is far below its terms is round-off.
-    slope = shared.charges_at(x, weights(x))
-    terms = (abs(usual.A).T @ abs(weights(x))).reshape(x.shape)
+    slope = gradient(x)
+    terms = (abs(usual.A).T @ (scales * missed_by)).reshape(x.shape)
     if _is_missed_everywhere(slope * (abs(slope) > _CANCELLED * terms), 2 * value(x), sets, x):
         raise ValueError(
             f"the shared constraints are infeasible, and cannot be met within the players' sets: rows "
-            f"{list_rows(broken)} are missed by {size(shared.violation(x)):.3g} at best. Relax them, or "
+            f"{list_rows(broken)} are missed by {size(missed_by):.3g} at best. Relax them, or "
             "widen the sets"
         )
 

@@ -12,9 +12,10 @@ from aggnash._games.derivatives.reverse import reverse_gradient
 from aggnash._games.game import Game
 from aggnash._games.kinds import contributes_its_decision
 from aggnash._games.quadratic import is_quadratic
-from aggnash._games.shared import SharedRows, shared_rows
+from aggnash._games.shared import SharedRows, absolute_row_sums, price_steps, shared_rows
 from aggnash._support import blocks
 from aggnash._support.arrays import Gain, by_row, per_player, rows, size
+from aggnash._support.by_player import sum_by_player
 from aggnash_core import ROUND_OFF, Array, Box
 
 _LONGEST_MOVE = 1e3  # times the size of x: how far a step goes on a linear cost
@@ -75,9 +76,8 @@ class Linearization:
             self.room = np.where(self.shared.one_sided, self.prices, np.inf)
             self.gradient = self.gradient + self.shared.charges(self.prices)
             self.effective_A = self._effective_rows(self.shared)
-            weights = abs(self.effective_A).sum(axis=1)
-            self.row_weights = np.where(weights > 0, weights, 1)  # an excess over this is in the units of x
-            self.price_steps = self._price_steps(self.effective_A)
+            self.row_weights = absolute_row_sums(self.effective_A)
+            self.price_steps = price_steps(self.effective_A, self.steps)
 
     def terms(self) -> Array:
         """Return how much of each entry's gradient comes from decisions, aggregate and prices."""
@@ -89,7 +89,7 @@ class Linearization:
 
     def round_off_along(self, move: Array) -> Array:
         """Return the round-off in each player's slope along its move. Terms that cancel still count."""
-        return ROUND_OFF * rows((abs(self.gradient) + self.terms()) * abs(move)).sum(axis=1)
+        return ROUND_OFF * sum_by_player((abs(self.gradient) + self.terms()) * abs(move))
 
     def is_ill_conditioned(self) -> bool:
         """Tell whether one step per player cannot serve all of its entries."""
@@ -140,11 +140,6 @@ class Linearization:
         long_steps = 1 / np.where(softest > 0, softest, fallback)
         return steps, long_steps
 
-    def _price_steps(self, A: sp.csr_array) -> Array:
-        """Return one over the diagonal of the Schur complement A diag(steps) A^T."""
-        diagonal = A.power(2) @ self.steps.ravel()
-        return 1 / np.where(diagonal > 0, diagonal, 1)
-
     def _effective_rows(self, shared: SharedRows) -> sp.csr_array:
         """Return the shared rows, without any huge coefficient whose entry is held at a bound.
 
@@ -159,7 +154,7 @@ class Linearization:
         effective = _without_outliers(shared.A, effects, held)
         if effective.count_nonzero() == shared.A.count_nonzero():
             return effective
-        change = _PRICE_OVERSHOOT * self._price_steps(effective) * self.excess
+        change = _PRICE_OVERSHOOT * price_steps(effective, self.steps) * self.excess
         prices = shared.admissible(self.prices + change)
         stays = target == self._target(self.gradient + shared.charges(prices - self.prices))
         return _without_outliers(shared.A, effects, held & stays)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any, cast
@@ -11,10 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from aggnash._games.game import Game, require_a_library_game
-from aggnash._support.arrays import Shape, read_only, rows
+from aggnash._support.arrays import Shape, read_only
+from aggnash._support.by_player import sum_by_player
 from aggnash_core import Array
-
-_MOST_DENSE_ENTRIES = 100_000  # a product with so many takes about as long as setting up a sparse one
 
 
 class Rows(ABC):
@@ -69,8 +67,7 @@ class SharedRows(Rows):
         self.b = b
         self.one_sided = one_sided
         self._shape = shape
-        self.weight = abs(A).sum(axis=1)  # a row's excess over this is in the units of x
-        self.weight[self.weight == 0] = 1
+        self.weight = absolute_row_sums(A)
 
         entries = A.tocoo()
         magnitudes = np.where(entries.data == 0, np.inf, abs(entries.data))
@@ -85,11 +82,6 @@ class SharedRows(Rows):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         read_only(self.A)
-
-    @cached_property
-    def A_to_compute_with(self) -> Array | sp.csr_array:
-        """A itself, or a dense copy if it is so small that the overhead of sparse products would dominate."""
-        return self.A.toarray() if math.prod(self.A.shape) <= _MOST_DENSE_ENTRIES else self.A
 
     @cached_property
     def _by_player(self) -> sp.csr_array:
@@ -114,7 +106,7 @@ class SharedRows(Rows):
         return self.charges(prices)
 
     def bills(self, x: Array, v: Array, prices: Array) -> Array:
-        return rows(self.charges(prices) * (v - x)).sum(axis=1)
+        return sum_by_player(self.charges(prices) * (v - x))
 
     def tangent(self, x: Array) -> SharedRows:
         return self
@@ -134,6 +126,21 @@ class SharedRows(Rows):
 
     def __repr__(self) -> str:
         return f"shared rows: {self.one_sided.sum()} inequality, {(~self.one_sided).sum()} equality"
+
+
+def absolute_row_sums(A: sp.csr_array) -> Array:
+    """Return the weights over which each row's excess is in the units of x. An empty row has 1."""
+    sums = abs(A).sum(axis=1)
+    return np.where(sums > 0, sums, 1)
+
+
+def price_steps(A: sp.csr_array, steps: Array) -> Array:
+    """Return the prices that undo a unit of each row's excess, if each entry of x responds by its step.
+
+    That is one over the diagonal of the Schur complement A diag(steps) A^T. An empty row has 1.
+    """
+    diagonal = A.power(2) @ steps.ravel()
+    return 1 / np.where(diagonal > 0, diagonal, 1)
 
 
 def shared_rows(game: Game) -> Rows | None:

@@ -37,8 +37,9 @@ class Coupling:
         to_gradients = [_stacked(near.dG_deta)]
         of_moves = [_stacked(blocks.transposed(near.dphi_dx) / len(near.x))]
         if near.shared is not None:
-            to_gradients.append(near.shared.A_to_compute_with.T)
-            of_moves.append(near.shared.A_to_compute_with.T)
+            A_transposed = _compact(near.shared.A).T
+            to_gradients.append(A_transposed)
+            of_moves.append(A_transposed)
         self.U = _side_by_side(to_gradients)
         self.V = _side_by_side(of_moves).T
         self.metric = np.nan_to_num(np.sqrt((self.U**2).sum(axis=0) / (self.V**2).sum(axis=1)), posinf=0)

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from aggnash._games.linearization import Linearization
+from aggnash._games.shared import price_steps
 from aggnash._methods.primal_dual import PrimalDual
 from aggnash._methods.ratio_tracking import RatioTracking
 from aggnash._methods.robust_tracking import RobustTracking
@@ -65,11 +66,9 @@ def _penalties(near: Linearization, alpha: Gain, resistance: float) -> tuple[Arr
     Write U for the rows A sqrt(alpha / N), each scaled to length 1, and U_i for the columns of player i.
     """
     n_players, n_entries = rows(near.x).shape
-    steps = np.repeat(np.broadcast_to(alpha, n_players), n_entries)
-    U = near.effective_A @ sp.diags_array(np.sqrt(steps / n_players))
-    squared_lengths = U.power(2).sum(axis=1)  # the change in y for a unit of price
-    squared_lengths[squared_lengths == 0] = 1
-    U = sp.diags_array(squared_lengths**-0.5) @ U
+    steps = np.repeat(np.broadcast_to(alpha, n_players), n_entries) / n_players
+    unit_prices = price_steps(near.effective_A, steps)  # which change y by 1
+    U = sp.diags_array(np.sqrt(unit_prices)) @ near.effective_A @ sp.diags_array(np.sqrt(steps))
 
     # The overlap |U|^2 is 1 for orthogonal rows, and their number for parallel ones.
     overlap = abs(U @ U.T).sum(axis=1).max()  # a bound on it, by Gershgorin's theorem
@@ -79,4 +78,4 @@ def _penalties(near: Linearization, alpha: Gain, resistance: float) -> tuple[Arr
     row_sums = (abs(U) @ by_player).max(axis=0).toarray().ravel()
     column_sums = abs(U).sum(axis=0).reshape(n_players, n_entries).max(axis=1)
     largest_share = n_players * (row_sums * column_sums).max()  # a bound on N |U_i|^2
-    return firmness / squared_lengths, firmness * largest_share
+    return firmness * unit_prices, firmness * largest_share
