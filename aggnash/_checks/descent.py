@@ -7,7 +7,8 @@ import numpy as np
 from aggnash._checks.line_search import VALUE_ROUND_OFF, lowest_point
 from aggnash._checks.problems import OwnProblems
 from aggnash._games.derivatives.jacobians import forward_differences
-from aggnash._support.arrays import by_row, choose_rows, per_player, rows, typical_sizes
+from aggnash._support.arrays import by_row, choose_rows, per_player, typical_sizes
+from aggnash._support.by_player import size_by_player
 from aggnash_core import Array, Box, Function
 
 Objective = Function  # one value per player, in the units of its cost
@@ -50,7 +51,7 @@ def descend(
             point, cost, _ = _line_search(problems, objective, point, cost, point - before)
         before = old_point
 
-        moved = rows(abs(point - old_point) / sizes).max(axis=1)
+        moved = size_by_player((point - old_point) / sizes)
         width = np.clip(np.where(moved > 0, moved, width) / _MOVE_PER_WIDTH, _LEAST_WIDTH, _FIRST_WIDTH)
         progress = old_cost - cost > _STALLED * abs(problems.cost_at_x - cost) + VALUE_ROUND_OFF * abs(cost)
         idle = 0 if progress.any() else idle + 1

@@ -6,7 +6,8 @@ import numpy as np
 
 from aggnash._checks.line_search import VALUE_ROUND_OFF
 from aggnash._checks.problems import OwnProblems
-from aggnash._support.arrays import EPSILON, by_row, rows, typical_sizes
+from aggnash._support.arrays import EPSILON, by_row, typical_sizes
+from aggnash._support.by_player import size_by_player
 from aggnash_core import Array
 
 _SPACINGS = (1e-9, 1e-6, 1e-3)  # of the samples, as shares of the decision: rounding shows only at some
@@ -25,7 +26,7 @@ def noise_of_a_move(problems: OwnProblems, responses: Array) -> Array:
     leave the noise. Their median ignores a lone kink or jump.
     """
     x = problems.x
-    length = rows(abs(responses - x) / typical_sizes(np.maximum(abs(x), abs(responses)))).max(axis=1)
+    length = size_by_player((responses - x) / typical_sizes(np.maximum(abs(x), abs(responses))))
     noise = VALUE_ROUND_OFF * abs(problems.cost_at_x) + _saved_by_leaving_the_set(problems, responses)
     for spacing in _SPACINGS:
         share = np.minimum(spacing / length, np.maximum(_SHORT_PART, _SPACINGS[0] / length))

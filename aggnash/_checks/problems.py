@@ -14,7 +14,8 @@ from aggnash._games.game import Game
 from aggnash._games.kinds import was_replaced
 from aggnash._games.players import PlayersGame
 from aggnash._games.shared import shared_rows
-from aggnash._support.arrays import by_row, choose_rows, per_player, rows
+from aggnash._support.arrays import by_row, choose_rows, rows
+from aggnash._support.by_player import size_by_player, sum_by_player
 from aggnash_core import Array
 
 _MOST_GROUPS = 16  # into which the players are split, when one of them makes a vectorized cost raise
@@ -75,7 +76,7 @@ class OwnProblems:
 
         try:
             nearest = or_x(project(or_x(point)))
-            if np.any(per_player(abs(point)) > _DISTANT * per_player(abs(nearest))):
+            if (size_by_player(point) > _DISTANT * size_by_player(nearest)).any():
                 nearest = or_x(project(nearest))
         except (ValueError, ArithmeticError, RuntimeError):
             return self.x
@@ -99,7 +100,7 @@ class OwnProblems:
         # At the edge of the cost's domain one of the two may have no value.
         least = np.fmin(*np.where(np.isfinite(savings), savings, np.nan))
         least = np.where(np.isnan(least), self.cost(start) - self.cost(v), least)
-        return least - accuracy * rows(abs(self._charges * (v - start))).sum(axis=1)
+        return least - accuracy * sum_by_player(abs(self._charges * (v - start)))
 
     @cached_property
     def _charges(self) -> Array:

@@ -13,6 +13,7 @@ from aggnash._games.linearization import Linearization
 from aggnash._games.sets import projection_jacobians
 from aggnash._support import blocks
 from aggnash._support.arrays import Gain, by_row, choose_rows, per_player, rows, size, typical_sizes
+from aggnash._support.by_player import sum_by_player
 from aggnash_core import Array
 
 _WORTH_A_PROBE = 5e-4  # of a player's own curvature: a slighter concavity counts as none
@@ -32,8 +33,8 @@ def bend(near: Linearization, move: Array, strategic: Gain = 1.0) -> tuple[Array
     gradient = game.gradient(there, eta)
     if near.constraints:
         gradient = gradient + near.constraints.charges_at(there, near.prices)
-    found = rows((gradient - near.gradient) * move).sum(axis=1)
-    predicted = (rows(move) * blocks.times(_hessian(near, strategic), rows(move))).sum(axis=1)
+    found = sum_by_player((gradient - near.gradient) * move)
+    predicted = sum_by_player(rows(move) * blocks.times(_hessian(near, strategic), rows(move)))
     return found, predicted
 
 

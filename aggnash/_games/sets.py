@@ -14,6 +14,7 @@ from aggnash._games.derivatives.jacobians import forward_differences
 from aggnash._games.starts import require_rowwise
 from aggnash._support.arrays import DIFFERENCE_STEP, Shape, coefficient, per_player, rows, typical_sizes
 from aggnash._support.blocks import DiagonalLessRankOne, SquareBlocks, Whole
+from aggnash._support.by_player import size_by_player, sum_by_player
 from aggnash._support.refusals import refuse_rows
 from aggnash_core import Array, Box, Function, StrategySet
 
@@ -155,8 +156,8 @@ class Projection(ShapedSet):
             raise ValueError(f"project must return an array of shape {self.shape}, not {np.shape(p)}")
         refuse_empty(~np.isfinite(p), "the projection is not finite there")
         require_rowwise("the projection", self.project, (x,), (y,))
-        reach = abs(rows(x)).max(axis=1) + abs(rows(p)).max(axis=1) + spread
-        moves_again = abs(rows(self.project(p) - p)).max(axis=1) > _TRIAL_TOLERANCE * reach
-        is_not_nearest = rows((x - p) * (q - p)).sum(axis=1) > _TRIAL_TOLERANCE * reach**2
+        reach = size_by_player(x) + size_by_player(p) + spread
+        moves_again = size_by_player(self.project(p) - p) > _TRIAL_TOLERANCE * reach
+        is_not_nearest = sum_by_player((x - p) * (q - p)) > _TRIAL_TOLERANCE * reach**2
         wrong = moves_again | is_not_nearest
         refuse_rows(wrong, "project must give the nearest point of a convex set, but fails for players {}")

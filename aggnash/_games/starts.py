@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from aggnash._games.derivatives.differences import SlopeError
 from aggnash._games.game import Game, require_a_library_game
 from aggnash._support.arrays import Shape, State, choose_rows, per_player, rows, size, typical_sizes
+from aggnash._support.by_player import sum_by_player
 from aggnash._support.refusals import Names, refuse_rows
 from aggnash_core import Array, Box, Function
 
@@ -145,7 +146,7 @@ def neighbour(game: Game, x: Array, seed: int = 0, reach: float = 0.05) -> Array
     step = reach * sizes * rng.uniform(0.5, 1, x.shape) * rng.choice([-1, 1], x.shape)
     ahead = game.strategies.project(x + step)
     behind = game.strategies.project(x - step)
-    has_room_ahead = abs(rows(ahead - x)).sum(axis=1) >= abs(rows(behind - x)).sum(axis=1) / 2
+    has_room_ahead = sum_by_player(abs(ahead - x)) >= sum_by_player(abs(behind - x)) / 2
     return x + _INSIDE * (choose_rows(has_room_ahead, ahead, behind) - x)
 
 

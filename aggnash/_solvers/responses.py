@@ -10,6 +10,7 @@ from aggnash._solvers.piecewise import Piecewise
 from aggnash._support import blocks
 from aggnash._support.arrays import EPSILON, choose_rows, per_player, rows
 from aggnash._support.blocks import DiagonalLessRankOne, SquareBlocks, Whole
+from aggnash._support.by_player import sum_by_player
 from aggnash_core import Array, Box
 
 _MOST_STEPS = 30  # past that, a stronger proximal term helps more
@@ -81,22 +82,22 @@ class Responses:
 
     def _is_unsolved(self, at: Response) -> Array:
         allowed = _ACCURACY * abs(at.x - self.centre) + _ROUND_OFF * (abs(at.v) + abs(self.centre))
-        return ~(_row_sums(abs(at.r)) <= _row_sums(allowed))
+        return ~(sum_by_player(abs(at.r)) <= sum_by_player(allowed))
 
     def _newton_step(self, at: Response, pull: Array, searching: Array) -> Response:
         """Let each player backtrack until its cost falls, or its defect halves."""
         direction = -self._inverses(at.v)[0].times(at.r)
         slope = self._slope(pull, at.x)
-        defect = _row_sums(abs(at.r))
+        defect = sum_by_player(abs(at.r))
         best = at
         for length in _LENGTHS:
             trial = self._at(choose_rows(searching, at.v + length * direction, best.v), pull)
             move = trial.x - at.x
             bend = blocks.times(self.H, move) * move
             of_kinks = self._near.cost_of_kinks(trial.x) - self._near.cost_of_kinks(at.x)
-            rise = _row_sums(slope * move + bend / 2 + of_kinks)
-            is_closer = _row_sums(abs(trial.r)) < defect / 2
-            if (searching & ~is_closer & (_row_sums(bend) < 0)).any():
+            rise = sum_by_player(slope * move + bend / 2 + of_kinks)
+            is_closer = sum_by_player(abs(trial.r)) < defect / 2
+            if (searching & ~is_closer & (sum_by_player(bend) < 0)).any():
                 raise np.linalg.LinAlgError("a player's problem is not convex")
             passes = searching & (is_closer | (rise < 0))
             best = Response(*(choose_rows(passes, new, old) for new, old in zip(trial, best, strict=True)))
@@ -113,14 +114,10 @@ class Responses:
             # D = diag(delta) - (H - 1) left right^T, which the Sherman-Morrison formula inverts.
             delta = H * J.diagonal + (1 - J.diagonal)
             left = J.left / delta
-            right = J.right / delta / (1 - _row_sums(J.right * (H - 1) * left))[:, None]
+            right = J.right / delta / (1 - sum_by_player(J.right * (H - 1) * left))[:, None]
             D_inverse = DiagonalLessRankOne(1 / delta, (1 - H) * left, right)
             return D_inverse, DiagonalLessRankOne(J.diagonal / delta * self._S, left, right * self._S)
         whole_J = J.dense()
         D = blocks.product(H, whole_J) + (np.eye(whole_J.shape[1]) - whole_J)
         inverse = np.linalg.inv(D)
         return Whole(inverse), Whole(blocks.product(whole_J @ inverse, self._S))
-
-
-def _row_sums(array: Array) -> Array:
-    return np.einsum("ij->i", array)  # which is much quicker than `sum` on short rows

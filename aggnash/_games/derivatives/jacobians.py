@@ -15,6 +15,7 @@ import numpy as np
 from aggnash._games.derivatives.differences import SlopeError
 from aggnash._support import blocks
 from aggnash._support.arrays import SUM_ROUND_OFF, Gain, choose_rows, rows, size
+from aggnash._support.by_player import size_by_player
 from aggnash_core import Array, Function
 
 _RELATIVE_STEP = 1e-6  # of a forward difference
@@ -48,12 +49,12 @@ def jacobian_blocks(
     """
     here = rows(here)
     steps = _RELATIVE_STEP * (abs(rows(at)) + (_BORROWED * max(size(at), floor) or 1))
+    move = unequal_shares(steps.shape[1]) * steps
 
     def change(multiples: Gain) -> Array:
         """Return the effect of about these multiples of all steps at once, or NaN outside the domain."""
-        move = multiples * unequal_shares(steps.shape[1]) * steps
         try:
-            return rows(function(at + move.reshape(at.shape))) - here
+            return rows(function(at + (multiples * move).reshape(at.shape))) - here
         except (ValueError, ArithmeticError):
             return np.nan * here
 
@@ -62,7 +63,6 @@ def jacobian_blocks(
         return function(entries.reshape(at.shape)).ravel()
 
     if guess is not None:
-        move = unequal_shares(steps.shape[1]) * steps
         miss = abs(change(1) - blocks.times(guess, move))
         if (miss <= _LINEAR * blocks.times(abs(guess), move) + SUM_ROUND_OFF * abs(here)).all():
             return guess
@@ -190,8 +190,8 @@ class _Probe:
             trials.insert(0, np.where(own > 0, np.copysign(_SHORT_STEP / 10 * own, step), step))
         for k, length in enumerate(trials):
             trial = self.quotient(length)
-            magnitude = abs(trial).max(axis=1)
-            steady = abs(self.quotient(_OTHER_STEP * length) - trial).max(axis=1) <= _STEADY * magnitude
+            magnitude = size_by_player(trial)
+            steady = size_by_player(self.quotient(_OTHER_STEP * length) - trial) <= _STEADY * magnitude
             agrees = abs((trial - column) * length[:, None]) <= SUM_ROUND_OFF * abs(self.here)
             overrules = (doubted & steady & (magnitude > 0))[:, None] & ~agrees
             column = np.where(overrules, trial, column)

@@ -13,6 +13,7 @@ from aggnash._games.derivatives.jacobians import unequal_shares
 from aggnash._games.derivatives.reverse import reverse_gradient
 from aggnash._games.derivatives.tracing import complex_step
 from aggnash._support.arrays import rows, size
+from aggnash._support.by_player import size_by_player, sum_by_player
 from aggnash_core import Array, Box, Function, StrategySet
 
 _STEP = 1e-30  # the imaginary one, which suffers no cancellation however short it is
@@ -70,10 +71,8 @@ class _Point:
 
     def entry_by_entry(self) -> Array:
         """Return the gradient from one directional derivative per entry."""
-        columns = []
-        for axis, side, scale in zip(np.eye(self.side.shape[1]), self.side.T, self.sizes.T, strict=True):
-            columns.append(self._along(axis, side, scale))
-        return np.column_stack(columns)
+        axes = np.eye(self.side.shape[1])
+        return np.column_stack(list(map(self._along, axes, self.side.T, self.sizes.T)))
 
     def by_reverse_pass(self) -> Array | None:
         """Return the gradient from a reverse pass, unless an independent derivative contradicts it."""
@@ -83,13 +82,13 @@ class _Point:
             return None
         direction = self._revealing_direction(gradient)
         try:
-            slope = self._along(direction, abs(self.side).max(axis=1), np.ones(len(direction)))
+            slope = self._along(direction, size_by_player(self.side), np.ones(len(direction)))
         except SlopeError:
             return None
-        miss = abs(np.einsum("ij,ij->i", gradient, direction) - slope)
+        miss = abs(sum_by_player(gradient * direction) - slope)
 
         def is_small_beside(some_gradient: Array) -> Array:
-            return ~in_the_domain | (miss <= _CONFIRMED * abs(some_gradient * direction).sum(axis=1))
+            return ~in_the_domain | (miss <= _CONFIRMED * sum_by_player(abs(some_gradient * direction)))
 
         confirmed = is_small_beside(gradient)
         if not confirmed.all():  # at a minimum the gradient is all round-off, and so is the miss
@@ -130,7 +129,7 @@ class _Point:
         behind = np.where(side == 0, -ahead, 0)
         other_way = np.where(side == 0, -ahead, ahead)  # from the edge of a box, never step out of it
         stay = np.zeros(len(ahead))
-        own = abs(rows(self.x) * direction).max(axis=1)
+        own = size_by_player(rows(self.x) * direction)
         slope = np.full(len(ahead), np.nan)
         for first_step, second_step in (ahead, behind), (ahead, stay), (other_way, stay):
             missing = np.isnan(slope) & np.isfinite(self.here)
