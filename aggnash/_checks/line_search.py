@@ -53,7 +53,7 @@ def lowest_point(
             wanted = wanted & (bracket.costs[1] - depth < lowest - negligible)
         if not wanted.any():
             break
-        position = bracket.parabola_step() if step % 2 == 0 else bracket.golden_step()
+        position = bracket.next_position(by_parabola=step % 2 == 0)
         bracket.narrow(position, cost(position))
 
     refined = bracket.costs[1] < least
@@ -74,23 +74,21 @@ class _Bracket:
         left_rise, _, right_rise = self.costs - self.costs[1]
         return np.maximum(left_rise * right_gap / left_gap, right_rise * left_gap / right_gap)
 
-    def golden_step(self) -> Array:
-        """Return the golden section of the wider side."""
-        left_gap, right_gap = np.diff(self.positions, axis=0)
-        return self.positions[1] + _GOLDEN * np.where(right_gap > left_gap, right_gap, -left_gap)
+    def next_position(self, by_parabola: bool) -> Array:
+        """Return the golden section of the wider side, or the parabola's vertex if that lies inside.
 
-    def parabola_step(self) -> Array:
-        """Return the vertex of the parabola through the three points, kept a little off the middle one."""
+        The vertex is kept a little off the middle point.
+        """
         left_gap, right_gap = np.diff(self.positions, axis=0)
-        left_rise, _, right_rise = self.costs - self.costs[1]
-        offset = (left_rise * right_gap**2 - right_rise * left_gap**2) / 2
-        offset = offset / (left_rise * right_gap + right_rise * left_gap)
-        golden_offset = self.golden_step() - self.positions[1]
-        offset = np.where(
-            abs(offset) < _LEAST_OFFSET * abs(golden_offset), _LEAST_OFFSET * golden_offset, offset
-        )
-        inside = (-left_gap < offset) & (offset < right_gap)
-        return self.positions[1] + np.where(inside, offset, golden_offset)
+        offset = _GOLDEN * np.where(right_gap > left_gap, right_gap, -left_gap)
+        if by_parabola:
+            left_rise, _, right_rise = self.costs - self.costs[1]
+            vertex = (left_rise * right_gap**2 - right_rise * left_gap**2) / 2
+            vertex = vertex / (left_rise * right_gap + right_rise * left_gap)
+            least = _LEAST_OFFSET * offset
+            vertex = np.where(abs(vertex) < abs(least), least, vertex)
+            offset = np.where((-left_gap < vertex) & (vertex < right_gap), vertex, offset)
+        return self.positions[1] + offset
 
     def narrow(self, position: Array, cost: Array) -> None:
         """Take in a new point. The better of it and the middle one is the middle, and the other an end."""
