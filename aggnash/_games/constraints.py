@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -90,18 +91,18 @@ def constrain(
     ]
     equalities = [_checked_rows(game, "eq", A_eq, b_eq)]
     usages: list[Function] = []
-    caps: list[Array] = []
+    cap = np.zeros(0)
     old = shared_rows(game)
     if isinstance(old, CurvedRows):
         usages += old.usages
-        caps += old.caps
+        cap = old.cap
         old = old.affine
     if isinstance(old, SharedRows):
         k = int(old.one_sided.sum())
         inequalities.insert(0, (old.A[:k], old.b[:k]))
         equalities.insert(0, (old.A[k:], old.b[k:]))
     if usage is not None or usage_ub is not None:
-        caps.append(_checked_cap(game, usage, usage_ub))
+        cap = np.append(cap, _checked_cap(game, usage, usage_ub))
         usages.append(cast(Function, usage))
 
     matrices, sides = zip(*inequalities, *equalities, strict=True)
@@ -116,7 +117,7 @@ def constrain(
     start = game.strategies.project(np.zeros(game.shape))
     with np.errstate(all="ignore"):
         if usages:
-            shared = CurvedRows(affine, usages, caps, game.strategies)
+            shared = CurvedRows(affine, usages, cap, game.strategies)
             start = regular_start(shared.as_a_game(), None, "the usage")
             shared.require_convex(start)  # on which the proof of infeasibility rests
         require_feasible(shared, game.strategies, start, neighbour(game, start))
@@ -143,7 +144,7 @@ def _checked_cap(game: Game, usage: Function | None, usage_ub: ArrayLike | None)
 
 
 def _checked_rows(game: Game, kind: str, A: Matrix | None, b: ArrayLike | None) -> tuple[sp.csr_array, Array]:
-    width = int(np.prod(game.shape))
+    width = math.prod(game.shape)
     if A is None and b is None:
         return sp.csr_array((0, width)), np.zeros(0)
     if A is None or b is None:
@@ -167,7 +168,7 @@ def _rows_of_the_total(
     game: Game, name: str, bound: ArrayLike | None, sign: int
 ) -> tuple[sp.csr_array, Array]:
     """Return the rows sign * sum_i x_i <= sign * bound, except those that have no limit."""
-    n_entries = int(np.prod(game.shape[1:]))
+    n_entries = math.prod(game.shape[1:])
     if bound is None:
         return sp.csr_array((0, game.n_players * n_entries)), np.zeros(0)
     if isinstance(game, PlayersGame) and len(set(game._product.sizes)) > 1:

@@ -19,26 +19,23 @@ _BULGE = 1e-9  # the share of its values by which round-off may lift a usage abo
 
 
 class CurvedRows(Rows):
-    """The `affine` rows, followed by sum_i usage(x)[i] <= cap for each of the `usages` and its `caps`."""
+    """The `affine` rows, followed by sum_i usage(x)[i] <= cap for the columns of all `usages`."""
 
-    def __init__(
-        self, affine: SharedRows, usages: list[Function], caps: list[Array], sets: StrategySet
-    ) -> None:
+    def __init__(self, affine: SharedRows, usages: list[Function], cap: Array, sets: StrategySet) -> None:
         self.affine = affine
         self.usages = usages
-        self.caps = caps
-        self._cap = np.concatenate(caps)
+        self.cap = cap
         self._sets = sets
         self._n_affine = len(affine.b)
-        self.b = np.append(affine.b, self._cap)
-        self.one_sided = np.append(affine.one_sided, np.full(len(self._cap), True))
-        self.weight = np.append(affine.weight, np.where(self._cap == 0, 1, abs(self._cap)))
+        self.b = np.append(affine.b, self.cap)
+        self.one_sided = np.append(affine.one_sided, np.full(len(self.cap), True))
+        self.weight = np.append(affine.weight, np.where(self.cap == 0, 1, abs(self.cap)))
 
     def excess(self, x: Array) -> Array:
-        return np.append(self.affine.excess(x), self._used(x).sum(axis=0) - self._cap)
+        return np.append(self.affine.excess(x), self._used(x).sum(axis=0) - self.cap)
 
     def shares(self, x: Array) -> Array:
-        return np.hstack((self.affine.shares(x), self._used(x) - self._cap / len(x)))
+        return np.hstack((self.affine.shares(x), self._used(x) - self.cap / len(x)))
 
     def charges_at(self, x: Array, prices: Array) -> Array:
         of_affine, of_usage = np.split(prices, [self._n_affine], axis=-1)
@@ -49,7 +46,7 @@ class CurvedRows(Rows):
         return self.affine.bills(x, v, of_affine) + (self._used(v) - self._used(x)) @ of_usage
 
     def tangent(self, x: Array) -> SharedRows:
-        normals = [sp.csr_array(self._slopes(x, unit).reshape(1, -1)) for unit in np.eye(len(self._cap))]
+        normals = [sp.csr_array(self._slopes(x, unit).reshape(1, -1)) for unit in np.eye(len(self.cap))]
         A = sp.csr_array(sp.vstack([self.affine.A, *normals]))
         return SharedRows(A, A @ x.ravel() - self.excess(x), self.one_sided, x.shape)
 
@@ -69,7 +66,7 @@ class CurvedRows(Rows):
             ends = self._sets.project(x - way), self._sets.project(x + way)
             with np.errstate(all="ignore"):
                 used = np.array([self._used(point) for point in np.linspace(*ends, _POINTS_ON_A_CHORD)])
-                round_off = _BULGE * (abs(used).max(axis=0) + abs(self._cap) / len(x))
+                round_off = _BULGE * (abs(used).max(axis=0) + abs(self.cap) / len(x))
                 bulges = (np.diff(used, 2, axis=0) < -round_off).any(axis=0)
             refuse_rows(
                 bulges,
@@ -85,11 +82,11 @@ class CurvedRows(Rows):
         try:
             return self._traced(x)
         except (ValueError, ArithmeticError):
-            return np.full((len(x), len(self._cap)), np.nan)
+            return np.full((len(x), len(self.cap)), np.nan)
 
     def _traced(self, x: Array) -> Array:
         """Call the user's functions on 1 * x, which is a copy through which derivatives still pass."""
         return np.concatenate([usage(1 * x).reshape(len(x), -1) for usage in self.usages], axis=1)
 
     def __repr__(self) -> str:
-        return f"{self.affine}, {len(self._cap)} usage"
+        return f"{self.affine}, {len(self.cap)} usage"

@@ -57,7 +57,7 @@ def with_bounds_apart(limits: Limits) -> Limits:
     is_bound = (A != 0).sum(axis=2) == 1
     signs = A * is_bound[:, :, None]
     values = A * b[:, :, None]
-    least = np.maximum(least, np.where(signs < 0, values, -np.inf).max(axis=1, initial=-np.inf))
-    most = np.minimum(most, np.where(signs > 0, values, np.inf).min(axis=1, initial=np.inf))
+    least = np.maximum(least, values.max(axis=1, where=signs < 0, initial=-np.inf))
+    most = np.minimum(most, values.min(axis=1, where=signs > 0, initial=np.inf))
     kept = (is_equality | ~is_bound).any(axis=0)
     return Limits(least, most, A.compress(kept, axis=1), b[:, kept], is_equality[:, kept])

@@ -10,7 +10,7 @@ from aggnash._games.limits import Limits, stacked, with_bounds_apart
 from aggnash._games.sets import ShapedSet, refuse_empty
 from aggnash._support.arrays import SUM_ROUND_OFF, size
 from aggnash._support.blocks import Whole, dense
-from aggnash_core import Array, whole
+from aggnash_core import Array, Box, whole
 
 _NEAR = 1e3  # a point within this many times the set's finest detail is projected in one pass
 _SHRINK = 1e-6  # by which each further pass shortens the way to the set
@@ -65,9 +65,7 @@ class Polyhedron(ShapedSet):
     ) -> None:
         given = stacked((A_ub, b_ub), (A_eq, b_eq), lower, upper, whole("n_players", n_players))
         self._limits = with_bounds_apart(given)
-        self.shape = given.least.shape
-        with np.errstate(invalid="ignore"):  # two infinities of one sign leave no room either
-            refuse_empty(~(given.most - given.least >= 0), "give numbers lower <= upper")
+        self.shape = Box(given.least, given.most).shape  # a box refuses bounds that leave no room
         origin = np.zeros(self.shape[1])
         empty = [self._nearest(i, origin) is None for i in range(self.shape[0])]
         refuse_empty(np.array(empty), "its rows and bounds contradict each other")

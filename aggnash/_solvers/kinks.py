@@ -9,6 +9,7 @@ import numpy as np
 from aggnash._games.conventions import conventions_of, has_an_exact_gradient
 from aggnash._games.derivatives.jacobians import unequal_shares
 from aggnash._games.game import Game
+from aggnash._games.starts import true_estimates
 from aggnash._support.arrays import SUM_ROUND_OFF, rows
 from aggnash_core import Array
 
@@ -37,8 +38,7 @@ class KinkFinder:
     def __init__(self, game: Game, x: Array) -> None:
         self._game = game
         self._x = rows(x)
-        contributions = game.contribution(x)
-        self._eta = np.full(contributions.shape, contributions.mean(axis=0))
+        self._eta = true_estimates(game, x)
         self._is_exact = has_an_exact_gradient(game, x, self._eta)
         self.lower = rows(game.strategies.lower)  # type: ignore[attr-defined]
         self.upper = rows(game.strategies.upper)  # type: ignore[attr-defined]
