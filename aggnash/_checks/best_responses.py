@@ -15,6 +15,7 @@ import numpy as np
 from aggnash._checks.descent import descend
 from aggnash._checks.line_search import VALUE_ROUND_OFF, lowest_point
 from aggnash._checks.problems import OwnProblems
+from aggnash._games.kinds import tied
 from aggnash._support.arrays import EPSILON, by_row, choose_rows, per_player, rows, size, typical_sizes
 from aggnash_core import Array, Box, Function, StrategySet
 
@@ -234,8 +235,7 @@ class _Search:
         One is the cheapest. The other has the least rise for its squared distance from x, which
         favours the slopes of another well.
         """
-        if not isinstance(self.sets, Box):
-            extent = per_player(extent)
+        extent = tied(self.sets, extent)
         is_endless = extent > self.far / _ENDLESS
         window = np.where(is_endless, self.ambient, extent)
         no_score = np.full(len(self.x), np.inf)

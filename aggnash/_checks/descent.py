@@ -7,7 +7,8 @@ import numpy as np
 from aggnash._checks.line_search import VALUE_ROUND_OFF, lowest_point
 from aggnash._checks.problems import OwnProblems
 from aggnash._games.derivatives.jacobians import forward_differences
-from aggnash._support.arrays import by_row, choose_rows, per_player, typical_sizes
+from aggnash._games.kinds import tied
+from aggnash._support.arrays import by_row, choose_rows, typical_sizes
 from aggnash._support.by_player import size_by_player
 from aggnash_core import Array, Box, Function
 
@@ -91,12 +92,10 @@ def _newton_step(
     curvature = np.nan_to_num(2 * (forward - backward) / (ahead - behind))
     slope = np.nan_to_num(np.where(np.isnan(forward), backward, forward - curvature * ahead / 2))
 
-    curvature = np.maximum(curvature, 0)
     if isinstance(sets, Box):
         slope = np.where((ahead * behind < 0) & (forward > 0) & (backward < 0), 0, slope)  # as in a kink
-        return np.nan_to_num(-slope / np.maximum(curvature, abs(slope) / sizes))
     # On other sets the projection of a step goes downhill only if all entries have the same scale.
-    return np.nan_to_num(-slope / per_player(np.maximum(curvature, abs(slope) / per_player(sizes))))
+    return np.nan_to_num(-slope / tied(sets, np.maximum(curvature, abs(slope) / tied(sets, sizes))))
 
 
 def _quotients(objective: Objective, point: Array, cost: Array, steps: Array) -> Array:

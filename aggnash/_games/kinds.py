@@ -1,14 +1,13 @@
-"""What the library knows of a game's functions, beyond their values."""
+"""What the library knows of a game's functions and sets, beyond their values."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from aggnash._games.copies import OnCopies
 from aggnash._games.game import Game
-from aggnash_core import Array, Function
+from aggnash._support.arrays import per_player
+from aggnash_core import Array, Box, Function, StrategySet
 
 
 class Trusted(OnCopies):
@@ -23,9 +22,9 @@ def was_replaced(game: Game, *functions: str) -> bool:
     return any(getattr(game, name) is not game._built_with[name] for name in functions)
 
 
-def contributes_its_decision(game: Game) -> bool:
-    """Tell whether phi(x) is x itself, as it is by default."""
-    return game.contribution is np.asarray
+def tied(sets: StrategySet, sizes: Array) -> Array:
+    """Give every entry its player's largest size, unless the sets are a box, which treats each alone."""
+    return sizes if isinstance(sets, Box) else per_player(sizes)
 
 
 class DivisibleGame(Game, ABC):

@@ -10,9 +10,8 @@ from aggnash._games.derivatives.differences import SlopeError
 from aggnash._games.derivatives.jacobians import jacobian_blocks, jacobians
 from aggnash._games.derivatives.reverse import reverse_gradient
 from aggnash._games.game import Game
-from aggnash._games.kinds import contributes_its_decision
 from aggnash._games.quadratic import is_quadratic
-from aggnash._games.shared import SharedRows, absolute_row_sums, price_steps, shared_rows
+from aggnash._games.shared import SharedRows, price_steps, row_weights, shared_rows
 from aggnash._support import blocks
 from aggnash._support.arrays import Gain, by_row, per_player, rows, size
 from aggnash._support.by_player import sum_by_player
@@ -76,7 +75,7 @@ class Linearization:
             self.room = np.where(self.shared.one_sided, self.prices, np.inf)
             self.gradient = self.gradient + self.shared.charges(self.prices)
             self.effective_A = self._effective_rows(self.shared)
-            self.row_weights = absolute_row_sums(self.effective_A)
+            self.row_weights = row_weights(self.effective_A)
             self.price_steps = price_steps(self.effective_A, self.steps)
 
     def terms(self) -> Array:
@@ -97,7 +96,7 @@ class Linearization:
 
     def _jacobians(self) -> tuple[Array, Array, Array]:
         game, x, eta = self.game, self.x, self.eta
-        if contributes_its_decision(game):
+        if game.contribution is np.asarray:  # the default, for which phi(x) is x
             dphi_dx = np.ones(rows(x).shape)
         else:
             dphi_dx = jacobian_blocks(game.contribution, x, self.contributions, self.floor)

@@ -67,7 +67,7 @@ class SharedRows(Rows):
         self.b = b
         self.one_sided = one_sided
         self._shape = shape
-        self.weight = absolute_row_sums(A)
+        self.weight = row_weights(A)
 
         entries = A.tocoo()
         magnitudes = np.where(entries.data == 0, np.inf, abs(entries.data))
@@ -128,7 +128,7 @@ class SharedRows(Rows):
         return f"shared rows: {self.one_sided.sum()} inequality, {(~self.one_sided).sum()} equality"
 
 
-def absolute_row_sums(A: sp.csr_array) -> Array:
+def row_weights(A: sp.csr_array) -> Array:
     """Return the weights over which each row's excess is in the units of x. An empty row has 1."""
     sums = abs(A).sum(axis=1)
     return np.where(sums > 0, sums, 1)

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from aggnash._games.derivatives.differences import SlopeError
 from aggnash._games.game import Game, require_a_library_game
+from aggnash._games.kinds import tied
 from aggnash._support.arrays import Shape, State, choose_rows, per_player, rows, size, typical_sizes
 from aggnash._support.by_player import sum_by_player
 from aggnash._support.refusals import Names, refuse_rows
-from aggnash_core import Array, Box, Function
+from aggnash_core import Array, Function
 
 _FEASIBLE = 1e-9  # the share of its size by which a projection may move an entry of a feasible point
 _SIZES_OF_A_ZERO = (1e-5, 1e3)  # an entry at zero borrows the others' size, but not that of one huge entry
@@ -38,7 +39,8 @@ def feasible_start(game: Game, x0: ArrayLike | None) -> Array:
     x = game.strategies.project(given.copy())
     require_finite(game, "the projection", x, game.shape)
     if x0 is not None:
-        outside = abs(x - given) > _round_off_in_projecting(game, given)
+        sizes = tied(game.strategies, abs(given)) + np.clip(size(given), *_SIZES_OF_A_ZERO)
+        outside = abs(x - given) > _FEASIBLE * sizes
         refuse_rows(outside, "x0 is outside the set of players {}: project it", game.names)
     with np.errstate(all="ignore"):
         phi = game.contribution(x)
@@ -47,13 +49,6 @@ def feasible_start(game: Game, x0: ArrayLike | None) -> Array:
         if game.shared and not np.isfinite(game.shared.excess(x)).all():
             raise ValueError("the usage is not finite at the start: check it, or give another x0")
     return x
-
-
-def _round_off_in_projecting(game: Game, x: Array) -> Array:
-    own = abs(x)
-    if not isinstance(game.strategies, Box):  # only a box treats each entry alone
-        own = per_player(own)
-    return _FEASIBLE * (own + np.clip(size(x), *_SIZES_OF_A_ZERO))
 
 
 def require_finite(game: Game, what: str, value: Array, shape: Shape) -> None:

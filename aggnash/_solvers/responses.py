@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aggnash._games.kinds import tied
 from aggnash._solvers.piecewise import Piecewise
 from aggnash._support import blocks
-from aggnash._support.arrays import EPSILON, choose_rows, per_player, rows
+from aggnash._support.arrays import EPSILON, choose_rows, rows
 from aggnash._support.blocks import DiagonalLessRankOne, SquareBlocks, Whole
 from aggnash._support.by_player import sum_by_player
-from aggnash_core import Array, Box
+from aggnash_core import Array
 
 _MOST_STEPS = 30  # past that, a stronger proximal term helps more
 _LENGTHS = 0.25 ** np.arange(16)  # of a Newton step, which a nearly linear cost makes far too long
@@ -41,7 +42,7 @@ class Responses:
         self.centre = rows(near.x)
         self.H = blocks.plus(near.dG_dx, weights)
         curvature = np.maximum(blocks.absolute_row_sums(self.H), weights)
-        self._S = 1 / (curvature if isinstance(near.game.strategies, Box) else per_player(curvature))
+        self._S = 1 / tied(near.game.strategies, curvature)
 
     def to(self, pull: Array, guess: Array) -> Response:
         """Return the responses, or raise LinAlgError if a player cannot find its own.
