@@ -141,8 +141,6 @@ def _shortest_move(limits: Limits, x: Array) -> tuple[Array, Array] | None:
     misses = np.maximum(-upper, lower)
     if not misses.max() > 0:
         return np.zeros(len(x)), np.zeros(len(upper))
-    if (misses[len(x) :][~A.any(axis=1)] > 0).any():
-        return None
     # The solver's tolerances are absolute, so the unit is the worst miss, which no slack row affects.
     # If round-off then makes two rows contradict each other, they may be missed by the round-off of x.
     # At a vertex where more rows meet than there are entries, round-off needs more room still.

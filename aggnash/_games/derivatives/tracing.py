@@ -78,9 +78,6 @@ class Traced(NDArrayOperatorsMixin):
 
     def __init__(self, z: Any) -> None:
         self.z = np.asarray(z)
-        self.shape = self.z.shape
-        self.ndim = self.z.ndim
-        self.size = self.z.size
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
         if ufunc not in _SAFE or not all(isinstance(out, Traced) for out in kwargs.get("out", ())):
@@ -96,6 +93,8 @@ class Traced(NDArrayOperatorsMixin):
         raise TypeError("a plain array would drop the step")
 
     def __getattr__(self, name: str) -> Any:
+        if name in ("shape", "ndim", "size"):
+            return getattr(self.z, name)
         if name == "T":
             return Traced(self.z.T)
         if name == "clip":
