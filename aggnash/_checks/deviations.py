@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,10 +64,8 @@ def deviation_gains(game: Game, x: ArrayLike, multipliers: ArrayLike | None = No
     here = feasible_start(game, x)
     require_a_sound_cost(game, here)
     shared = shared_rows(game)
-    if shared is None:
-        return find_deviations(OwnProblems.central(game, here, np.zeros(0))).gains
-    prices = _checked_prices(shared.tangent(here), here, multipliers)
-    value_of_the_slack = -prices @ shared.excess(here)
+    prices = _checked_prices(shared.tangent(here), here, multipliers) if shared else np.zeros(0)
+    value_of_the_slack = -prices @ shared.excess(here) if shared else 0
     return find_deviations(OwnProblems.central(game, here, prices)).gains + value_of_the_slack
 
 
@@ -84,8 +82,7 @@ def _checked_prices(shared: SharedRows, x: Array, multipliers: ArrayLike | None)
     return prices
 
 
-@dataclass(frozen=True)
-class Deviations:
+class Deviations(NamedTuple):
     """Each player's best response found, what it `gains` there, and whether that `counts` against x."""
 
     x: Array
@@ -124,12 +121,7 @@ def find_deviations(problems: OwnProblems, accuracy: float = 0.0, radius: Array 
         if not doubted.any():
             return found
         confined = _search_and_judge(dataclasses.replace(problems, confined=True), accuracy, radius)
-    return Deviations(
-        problems.x,
-        choose_rows(doubted, confined.responses, found.responses),
-        choose_rows(doubted, confined.gains, found.gains),
-        choose_rows(doubted, confined.counts, found.counts),
-    )
+    return Deviations(*(choose_rows(doubted, new, old) for new, old in zip(confined, found, strict=True)))
 
 
 def _search_and_judge(problems: OwnProblems, accuracy: float, radius: Array | float) -> Deviations:

@@ -89,9 +89,10 @@ def solve(
     if not isinstance(network, Channel):
         require_fixed(network, "solve")
     with ProgressBar() as bar, np.errstate(all="ignore"):
-        solver = _Distributed(game, network, regular_start(game, x0), positive("tol", tol), bar)
+        start = regular_start(game, x0)
+        solver = _Distributed(game, network, start, positive("tol", tol), bar)
         try:
-            return solver.solution(settle(solver, solver.start, check))
+            return solver.solution(settle(solver, start, check))
         except RuntimeError as error:
             raise SimulationError(str(error), trajectory=solver.stages.joined()) from None
         except KeyboardInterrupt:
@@ -106,7 +107,6 @@ class _Distributed(Solver):
     def __init__(self, game: Game, network: Network, start: Array, tol: float, bar: ProgressBar) -> None:
         super().__init__(game, tol)
         self.network = network
-        self.start = start
         self.stages = Stages(game, network, tol, bar)
         self.means = TreeMeans(network)
         # This method stands in until the run has its own.
@@ -143,9 +143,9 @@ class _Distributed(Solver):
     def _reaches_by_the_dynamics(self, start: Piecewise, plan: Plan) -> bool:
         self.method = plan.method
         self.choices.append(_announcement(plan))
-        self.search = Dynamics(self.stages, start)
+        self.search = Dynamics(start, self.tol)
         with contextlib.suppress(Exception):  # a long step may leave the domain of a user's function
-            if state := self.search.run(plan):
+            if state := self.search.run(plan, self.stages):
                 self.state = state
                 return True
         self.choices[-1] += f": given up at t = {self.stages.clock:.3g}"

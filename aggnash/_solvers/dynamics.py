@@ -15,7 +15,6 @@ from aggnash._integrators.method import Method
 from aggnash._integrators.system import Integrator
 from aggnash._methods.robust_tracking import RobustTracking
 from aggnash._methods.smooth_tracking import SmoothTracking
-from aggnash._solvers.piecewise import Piecewise
 from aggnash._solvers.residual import Search
 from aggnash._solvers.stages import Stages
 from aggnash._support.arrays import State, size
@@ -52,16 +51,11 @@ class Plan(NamedTuple):
 class Dynamics(Search):
     """A run in stages. Between two of them it measures the game `near` its state, and the `residual`."""
 
-    def __init__(self, stages: Stages, start: Piecewise) -> None:
-        super().__init__(start, stages.tol)
-        self._stages = stages
-
-    def run(self, plan: Plan) -> State | None:
+    def run(self, plan: Plan, stages: Stages) -> State | None:
         """Return the state at which the stopping test passes, or None once the run is behind schedule.
 
         On a logarithmic scale the schedule is a straight line, to the tolerance at the time allowed.
         """
-        stages = self._stages
         began = stages.clock
         state: State = TimedState(plan.method.start(stages.game, self.near.x), began)
         error = 1.0
@@ -70,7 +64,8 @@ class Dynamics(Search):
         while True:
             before = self.near
             error_before = error
-            state = self._stage(plan, state, span, error)
+            times, integrator = self._times_and_integrator(plan, span, error)
+            state = stages.run(plan.method, state, times, integrator, error)
             self._go_to(before.moved_to(state[0], before.prices))
             error = float(np.maximum(self.residual.value, disagreement(plan.method, state, self.near)))
             first_error = first_error or max(error, 1)
@@ -83,17 +78,17 @@ class Dynamics(Search):
                 return None
             span = min(self._next_span(span, error_before, error), _GRACE * plan.time_allowed)
 
-    def _stage(self, plan: Plan, state: State, span: float, error: float) -> State:
+    def _times_and_integrator(self, plan: Plan, span: float, error: float) -> tuple[Array, Integrator]:
+        """Return the times that the next stage records, and how it gets there."""
         most = _RECORDED_STEPS if plan.stepper else _RECORDED_OF_THE_FLOW
-        times = np.linspace(0, span, int(np.clip(_RECORDED_NUMBERS / state[0].size, 2, most)))
+        times = np.linspace(0, span, int(np.clip(_RECORDED_NUMBERS / self.near.x.size, 2, most)))
         if plan.stepper:
-            return self._stages.run(plan.method, state, np.unique(np.ceil(times)), plan.stepper, error)
+            return np.unique(np.ceil(times)), plan.stepper
 
-        unit = max(min(size(state[0]), size(self.near.contributions)), self.near.floor)
+        unit = max(min(size(self.near.x), size(self.near.contributions)), self.near.floor)
         unit = min(unit, self.residual.sizes.min())
         rtol = float(np.clip(_RTOL_PER_ERROR * error, *_RTOLS))
-        flow = Adaptive(rtol, _ATOL_PER_RTOL * rtol * unit, _MOST_FLOW_STEPS)
-        return self._stages.run(plan.method, state, times, flow, error)
+        return times, Adaptive(rtol, _ATOL_PER_RTOL * rtol * unit, _MOST_FLOW_STEPS)
 
     def _has_arrived(self, before: Array, error_before: float, error: float) -> bool:
         """In an ill-conditioned game a small error is not yet a small distance from the equilibrium.
