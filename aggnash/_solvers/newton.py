@@ -94,14 +94,13 @@ class Newton(Search):
     def _go_to(self, near: Piecewise) -> None:
         super()._go_to(near)
         self._means.count(rows(near.eta).shape[1] + len(near.prices), times=_MEANS_OF_A_TEST)
-        self._linearized: ProximalGame | None = None
 
     def _try_a_step(self) -> Step | None:
         """Take a step and return it, or else look for the kinks that may have made it fail."""
         near = self.near
-        if self._linearized is None:
-            self._linearized = ProximalGame(near, self.residual, self._means, _INNER_TOLERANCE * self._tol)
-        step = self._linearized.step(self._weight)
+        step = ProximalGame(
+            near, self.residual, self._weight, self._means, _INNER_TOLERANCE * self._tol
+        ).step()
         moved = size((step.x - near.x) / self.residual.sizes)
         if step.correction <= _MOST_CORRECTION:
             new = near.moved_to(step.x, step.prices)

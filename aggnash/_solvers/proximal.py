@@ -58,28 +58,28 @@ class ProximalGame:
 
     are left for Newton's method. E is 1 for the aggregate, and holds the proximal weights of the prices.
     An inequality's R may be positive if its price is zero. Each R, and each Jacobian, costs one mean.
+    The proximal term's `weight` is in units of the players' own curvatures.
     """
 
-    def __init__(self, near: Piecewise, residual: Residual, means: Means, tol: float) -> None:
+    def __init__(self, near: Piecewise, residual: Residual, weight: float, means: Means, tol: float) -> None:
         self._near = near
         self._residual = residual
         self._means = means
         self._tol = tol
         self._coupling = Coupling(near)
-        self._concavity = concavity(near)[:, None]
         self._m = rows(near.eta).shape[1]
         self._room = np.append(np.full(self._m, np.inf), near.room)  # by which each entry of y may fall
-
-    def step(self, weight: float) -> Step:
-        """Solve the game at this weight, or raise LinAlgError. The weight is in units of the curvatures."""
-        near = self._near
         # A cost that curves downwards gets enough weight to be convex, or Newton's method would climb.
-        self._W = (weight + 2 * self._concavity) / rows(near.steps)
+        self._W = (weight + 2 * concavity(near)[:, None]) / rows(near.steps)
         self._E = np.append(np.ones(self._m), _PRICE_WEIGHT * weight / near.price_steps)
         self._players = Responses(near, self._W)
         self._gradient = rows(near.gradient)
         self._excess = np.append(np.zeros(self._m), near.excess)
         self._n_steps = 0  # beyond the first
+
+    def step(self) -> Step:
+        """Solve the game, or raise LinAlgError."""
+        near = self._near
         centre = self._players.centre
         self._first_defect = norm(self._defect(centre, 0 * self._E))
         x, d = self._solve(centre, 0 * self._E)
