@@ -122,7 +122,7 @@ class _Distributed(Solver):
         found.info.update(names=trajectory.info["names"], **self._traffic())
         return Solution(
             **vars(found),
-            disagreement=disagreement(self.method, self.state, self.search.near),
+            disagreement=disagreement(self.method, trajectory.state, self.search.near),
             method=self.method,
             certified=self.certified,
             choices=tuple(self.choices),
@@ -145,8 +145,7 @@ class _Distributed(Solver):
         self.choices.append(_announcement(plan))
         self.search = Dynamics(start, self.tol)
         with contextlib.suppress(Exception):  # a long step may leave the domain of a user's function
-            if state := self.search.run(plan, self.stages):
-                self.state = state
+            if self.search.run(plan, self.stages):
                 return True
         self.choices[-1] += f": given up at t = {self.stages.clock:.3g}"
         return False
@@ -192,13 +191,12 @@ class _Distributed(Solver):
             state = self.method._agreed(game, near.x, near.prices)
         step = stages.time_of_a_round(self.method)
         stages.clock += rounds_away * step
-        self.state = TimedState(state, stages.clock)
-        stages.jump_to(self.method, self.state)
+        state = TimedState(state, stages.clock)
+        stages.jump_to(self.method, state)
         if self._has_dynamics and not near.kinks:  # on a kink, they would chatter
-            run = Run(game, self.network, self.method, step, t_eval=[step], state0=self.state)
+            run = Run(game, self.network, self.method, step, t_eval=[step], state0=state)
             played = run.complete(None if self.method.discrete else Euler(step), lambda t: None)
             if newton.settles_at(played.state[0]):
-                self.state = played.state
                 stages.keep(played)
 
     def own_problems(self) -> OwnProblems:
@@ -206,9 +204,9 @@ class _Distributed(Solver):
         if not isinstance(self.search, Dynamics):
             return super().own_problems()
         game = self.game
-        x = self.state[0]
+        x = self.search.near.x
         own_effect = conventions_of(game).own_effect(game.contribution(x))
-        others = self.method.estimates(game, self.state) - own_effect
+        others = self.method.estimates(game, self.stages.last.state) - own_effect
         return OwnProblems(game, x, others, prices=np.zeros(0))
 
     def _traffic(self) -> dict[str, int]:
@@ -220,15 +218,17 @@ class _Distributed(Solver):
             return {"rounds": rounds}
         sent = self.means.numbers_sent
         if isinstance(self.method, RobustTracking):
-            sent += played * int(self.method.numbers_sent(self.game, self.network, self.state))
+            sent += played * int(self.method.numbers_sent(self.game, self.network, self.stages.last.state))
         self.choices[-1] += f", in {rounds:,} rounds that sent {sent:,} numbers"
         return {"rounds": rounds, "numbers_sent": sent}
 
 
 def _announcement(plan: Plan) -> str:
-    gains = f"certified gains, with a rate of at least {plan.rate:.3g}" if plan.rate else None
+    gains = "estimated gains, not certified"
+    if plan.rate:
+        gains = f"certified gains, with a rate of at least {plan.rate:.3g}"
     is_coarse = plan.stepper and isinstance(plan.method, SmoothTracking)
-    return (gains or "estimated gains, not certified") + (", in coarse steps" if is_coarse else "")
+    return gains + (", in coarse steps" if is_coarse else "")
 
 
 def _brief(method: SmoothTracking | RobustTracking) -> str:

@@ -51,8 +51,8 @@ class Plan(NamedTuple):
 class Dynamics(Search):
     """A run in stages. Between two of them it measures the game `near` its state, and the `residual`."""
 
-    def run(self, plan: Plan, stages: Stages) -> State | None:
-        """Return the state at which the stopping test passes, or None once the run is behind schedule.
+    def run(self, plan: Plan, stages: Stages) -> bool:
+        """Add stages until the stopping test passes, and tell whether it did before the run fell behind.
 
         On a logarithmic scale the schedule is a straight line, to the tolerance at the time allowed.
         """
@@ -70,12 +70,12 @@ class Dynamics(Search):
             error = float(np.maximum(self.residual.value, disagreement(plan.method, state, self.near)))
             first_error = first_error or max(error, 1)
             if concavity(self.near).any() or is_a_plateau(self.near, before):
-                return None
+                return False
             if self._has_arrived(before.x, error_before, error):
-                return state
+                return True
             elapsed = (stages.clock - began) / plan.time_allowed
             if not error < first_error * self._tol ** (elapsed - _GRACE) or elapsed > 1 + _GRACE:
-                return None
+                return False
             span = min(self._next_span(span, error_before, error), _GRACE * plan.time_allowed)
 
     def _times_and_integrator(self, plan: Plan, span: float, error: float) -> tuple[Array, Integrator]:

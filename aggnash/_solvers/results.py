@@ -51,7 +51,7 @@ class Equilibrium:
     error_bound: float | None = None
 
     def __repr__(self) -> str:
-        facts = [f"x={brief_profile(self.x)}"]
+        facts = ["x=" + np.array2string(self.x, precision=6, threshold=8, edgeitems=2, separator=", ")]
         if self.multipliers.size:
             facts.append(f"multipliers={self.multipliers.round(6)}")
         facts.append(f"residual={self.residual:.1e}")
@@ -98,8 +98,3 @@ class Solution(Equilibrium):
 
     def __repr__(self) -> str:
         return "\n  ".join((super().__repr__(), *self.choices))
-
-
-def brief_profile(x: Array) -> str:
-    """Write a profile, with its middle left out if it is long."""
-    return np.array2string(x, precision=6, threshold=8, edgeitems=2, separator=", ")

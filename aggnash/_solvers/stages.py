@@ -63,7 +63,7 @@ class Stages:
         if not len(run.t):
             return
         self.records.append((self.clock + run.t, run.x, run.eta, run.recorded))
-        self._last = run  # only its state is wanted, and those of the others would fill memory
+        self.last = run  # only its state is wanted, and those of the others would fill memory
         self.clock += run.t[-1]
         self.rounds += run.t[-1] / self.time_of_a_round(run.method)
 
@@ -73,4 +73,4 @@ class Stages:
         is_kept = np.append(np.diff(t) > 0, True)
         columns = t[is_kept], x[is_kept], eta[is_kept], recorded[is_kept]
         info = {"names": player_names(self.game, self.network), "t_final": self.clock}
-        return Trajectory(*columns, self._last.state, self._last.method, info)
+        return Trajectory(*columns, self.last.state, self.last.method, info)
