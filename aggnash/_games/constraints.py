@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from typing import TypeAlias, TypeVar, cast
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -102,8 +102,10 @@ def constrain(
         inequalities.insert(0, (old.A[:k], old.b[:k]))
         equalities.insert(0, (old.A[k:], old.b[k:]))
     if usage is not None or usage_ub is not None:
+        if not callable(usage) or usage_ub is None:
+            raise ValueError("give a function usage(x) and its cap usage_ub together")
         cap = np.append(cap, _checked_cap(game, usage, usage_ub))
-        usages.append(cast(Function, usage))
+        usages.append(usage)
 
     matrices, sides = zip(*inequalities, *equalities, strict=True)
     b = np.concatenate(sides)
@@ -126,10 +128,8 @@ def constrain(
     return constrained
 
 
-def _checked_cap(game: Game, usage: Function | None, usage_ub: ArrayLike | None) -> Array:
+def _checked_cap(game: Game, usage: Function, usage_ub: ArrayLike) -> Array:
     """Return one cap for each column of the usage."""
-    if not callable(usage) or usage_ub is None:
-        raise ValueError("give a function usage(x) and its cap usage_ub together")
     with np.errstate(all="ignore"):
         used = usage(neighbour(game, game.strategies.project(np.ones(game.shape))))
     require_shape("the usage", used, (game.n_players, *np.shape(used)[1:2]))

@@ -70,8 +70,7 @@ def game_from_cost(
     >>> ag.nash_equilibrium(game).x.round(6)
     array([5., 5.])
     """
-    conventions = Conventions.checked(strategies.shape[0], aggregate, price_taking)
-    return _VectorizedGame(cost, strategies, conventions, contribution, constants, names)
+    return _VectorizedGame(cost, strategies, aggregate, price_taking, contribution, constants, names)
 
 
 def game_from_payoff(
@@ -113,8 +112,9 @@ def game_from_payoff(
     >>> ag.nash_equilibrium(game).x.round(6)
     array([4., 4.])
     """
-    conventions = Conventions.checked(strategies.shape[0], aggregate, price_taking)
-    return _VectorizedGame(negated(payoff), strategies, conventions, contribution, constants, names)
+    return _VectorizedGame(
+        negated(payoff), strategies, aggregate, price_taking, contribution, constants, names
+    )
 
 
 class _VectorizedGame(GameOfCosts):
@@ -124,14 +124,15 @@ class _VectorizedGame(GameOfCosts):
         self,
         cost: Function,
         strategies: StrategySet,
-        conventions: Conventions,
+        aggregate: str,
+        price_taking: ArrayLike,
         contribution: Function | None,
         constants: Constants | None,
         names: Sequence[object] | None,
     ) -> None:
         self._users_cost = cost
         self._users_contribution = contribution
-        self._conventions = conventions
+        self._conventions = Conventions.checked(strategies.shape[0], aggregate, price_taking)
         super().__init__(
             self._gradient,
             strategies,

@@ -64,12 +64,10 @@ class CurvedRows(Rows):
         for reach in _REACHES * (size(x) or 1):
             way = reach * rng.normal(size=x.shape)
             ends = self._sets.project(x - way), self._sets.project(x + way)
-            with np.errstate(all="ignore"):
-                used = np.array([self._used(point) for point in np.linspace(*ends, _POINTS_ON_A_CHORD)])
-                round_off = _BULGE * (abs(used).max(axis=0) + abs(self.cap) / len(x))
-                bulges = (np.diff(used, 2, axis=0) < -round_off).any(axis=0)
+            used = np.array([self._used(point) for point in np.linspace(*ends, _POINTS_ON_A_CHORD)])
+            round_off = _BULGE * (abs(used).max(axis=0) + abs(self.cap) / len(x))
             refuse_rows(
-                bulges,
+                (np.diff(used, 2, axis=0) < -round_off).any(axis=0),
                 "the usage is not convex for players {}: between two feasible points it rises above its "
                 "chord. Narrow the sets to where it is convex, or replace it by a convex bound",
             )

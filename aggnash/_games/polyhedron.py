@@ -105,7 +105,8 @@ class Polyhedron(ShapedSet):
         """
         limits = Limits(*(part[i] for part in self._limits))
         sides = abs(np.concatenate((limits.least, limits.most, limits.b)))
-        finest = _least_positive(sides) or _least_positive(abs(x))
+        details = sides[(sides > 0) & (sides < np.inf)]
+        finest = (details if len(details) else abs(x[x != 0])).min(initial=np.inf)
         for _ in range(_MOST_PASSES):
             solved = _shortest_move(limits, x)
             if solved is None:
@@ -122,12 +123,6 @@ class Polyhedron(ShapedSet):
         face = np.sign(multipliers)
         face[len(x) :][limits.is_equality] = 1
         return nearest, face
-
-
-def _least_positive(values: Array) -> float:
-    """Return the least value that is positive and finite, or 0 if there is none."""
-    least = values[values > 0].min(initial=np.inf)
-    return least if least < np.inf else 0
 
 
 def _shortest_move(limits: Limits, x: Array) -> tuple[Array, Array] | None:

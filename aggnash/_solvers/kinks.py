@@ -93,19 +93,18 @@ class KinkFinder:
         jump = (right - left)[:, j]
         miss = abs(right - left) * ~is_j + abs(far_right - right) + abs(left - far_left)
         is_real = miss.sum(axis=1) < _SAME_JUMP * jump
-        if self._is_exact:
-            return np.where(is_real, jump, 0), at
-
-        # The values of the cost are not blurred, and the kink is where their two tangents meet.
-        game = self._game
-        assert game.cost is not None
-        cost = conventions_of(game).own_cost(
-            game.cost, game.contribution, self._x.reshape(game.shape), self._eta
-        )
-        before, after = (cost(point.reshape(game.shape)) for point in points[1:3])
-        gap = (left + right)[:, j] * width - (after - before)
-        is_off = is_real & (abs(gap) > SUM_ROUND_OFF * abs(after))
-        return np.where(is_real, jump, 0), np.where(is_off, at + gap / jump, at)
+        if not self._is_exact:
+            # The values of the cost are not blurred, and the kink is where their two tangents meet.
+            game = self._game
+            assert game.cost is not None
+            cost = conventions_of(game).own_cost(
+                game.cost, game.contribution, self._x.reshape(game.shape), self._eta
+            )
+            before, after = (cost(point.reshape(game.shape)) for point in points[1:3])
+            gap = (left + right)[:, j] * width - (after - before)
+            is_off = is_real & (abs(gap) > SUM_ROUND_OFF * abs(after))
+            at = np.where(is_off, at + gap / jump, at)
+        return np.where(is_real, jump, 0), at
 
     def _slopes(self, game: Game, x: Array) -> Array:
         return rows(game.gradient(x.reshape(game.shape), self._eta))

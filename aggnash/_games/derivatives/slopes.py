@@ -32,8 +32,6 @@ def slopes(cost: Function, x: Array, strategies: StrategySet) -> Array:
     """Differentiate row i of cost(x) in row i of x. Outside the cost's domain the result is NaN."""
     with np.errstate(all="ignore"):
         here = values(cost, x)
-        if not np.isfinite(here).any():
-            return np.full(x.shape, np.nan)
         point = _Point(cost, x, here, strategies)
         gradient = point.by_reverse_pass() if rows(x).shape[1] >= _FEWEST_FOR_REVERSE else None
         if gradient is None:
