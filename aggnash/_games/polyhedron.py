@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -70,6 +72,14 @@ class Polyhedron(ShapedSet):
         empty = [self._nearest(i, origin) is None for i in range(self.shape[0])]
         refuse_empty(np.array(empty), "its rows and bounds contradict each other")
         self._faces = Faces(self._limits)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Also read an older pickle, which keeps the rows as _lower <= _A x <= _upper."""
+        vars(self).update(state)
+        if "_A" in state:
+            is_equality = state["_lower"] > -np.inf
+            self._limits = Limits(state["_least"], state["_most"], state["_A"], state["_upper"], is_equality)
+            self._faces = Faces(self._limits)
 
     def project(self, x: Array) -> Array:
         """Return the nearest point of each polyhedron, or raise RuntimeError if the solver fails."""

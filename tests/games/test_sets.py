@@ -1,8 +1,11 @@
 """Projections, against their variational inequality and cases worked by hand."""
 
+import pickle
+
 import networkx as nx
 import numpy as np
 import pytest
+from cases import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -193,6 +196,14 @@ def test_a_warm_start_changes_no_projection(seed):
     for _ in range(12):
         x = x + rng.choice([1e-3, 0.3]) * rng.normal(size=x.shape)
         assert warm.project(x) == pytest.approx(polyhedron().project(x), abs=1e-11)
+
+
+@pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning")
+def test_a_released_pickle_of_a_polyhedron_still_projects():
+    """Its one row is x + y <= 1."""
+    *_, polyhedron = pickle.loads((ROOT / "tests/data/released/objects.pickle").read_bytes())["sets"]
+    for sets in polyhedron, pickle.loads(pickle.dumps(polyhedron)):
+        assert sets.project(np.array([[3.0, 1.0]])) == pytest.approx(np.array([[1.5, -0.5]]))
 
 
 def test_a_point_that_stays_on_its_face_needs_no_solver(monkeypatch):
