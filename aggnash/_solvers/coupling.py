@@ -34,14 +34,9 @@ class Coupling:
     """
 
     def __init__(self, near: Linearization) -> None:
-        to_gradients = [_stacked(near.dG_deta)]
-        of_moves = [_stacked(blocks.transposed(near.dphi_dx) / len(near.x))]
-        if near.shared is not None:
-            A_transposed = _compact(near.shared.A).T
-            to_gradients.append(A_transposed)
-            of_moves.append(A_transposed)
-        self.U = _side_by_side(to_gradients)
-        self.V = _side_by_side(of_moves).T
+        of_prices = [_compact(near.shared.A).T] if near.shared else []
+        self.U = _side_by_side([_stacked(near.dG_deta), *of_prices])
+        self.V = _side_by_side([_stacked(blocks.transposed(near.dphi_dx) / len(near.x)), *of_prices]).T
         self.metric = np.nan_to_num(np.sqrt((self.U**2).sum(axis=0) / (self.V**2).sum(axis=1)), posinf=0)
 
     def loop_gain(self, K: SquareBlocks) -> Matrix:

@@ -56,10 +56,10 @@ class Newton(Search):
         to_halve = np.inf
         deadline = _STEPS_TO_HALVE
         users_error = None
+        has_arrived = False
         while self.n_steps < deadline and self._weight < _MOST_WEIGHT and self.residual.value < np.inf:
-            if self._has_arrived():
-                self._require_convex_rows()
-                return
+            if has_arrived := self._has_arrived():
+                break
             if self._tol < self.residual.value < to_halve / 2:
                 to_halve = self.residual.value
                 deadline = self.n_steps + _STEPS_TO_HALVE
@@ -79,8 +79,10 @@ class Newton(Search):
             else:
                 boldest = 1
                 self._weight = max(_AFTER_A_FAILURE * self._weight, np.sqrt(self._weight))
-        self._require_convex_rows()
-        raise users_error or self._refusal()
+        if self.near.constraints:  # `constrain` has tested a usage around a start that may be far from here
+            self.near.constraints.require_convex(self.near.x)
+        if not has_arrived:
+            raise users_error or self._refusal()
 
     def settles_at(self, x: Array) -> bool:
         """Move to a point close by, if its residual is below the tolerance too, and tell whether it was."""
@@ -121,11 +123,6 @@ class Newton(Search):
         """Convergence is quadratic, so a last move below sqrt(tol) leaves an error below tol."""
         has_settled = self._moved <= np.sqrt(self._tol) or self.residual.value == 0
         return has_settled and self._is_stationary()
-
-    def _require_convex_rows(self) -> None:
-        """`constrain` has tested a usage around a simple start, which may be far from here."""
-        if self.near.constraints:
-            self.near.constraints.require_convex(self.near.x)
 
     def _refusal(self) -> ConvergenceError:
         if self.residual.value < _NEARLY_SOLVED and self._moved < _NEARLY_STOPPED:
