@@ -10,11 +10,11 @@ from aggnash._games.derivatives.differences import SlopeError
 from aggnash._games.derivatives.jacobians import jacobian_blocks, jacobians
 from aggnash._games.derivatives.reverse import reverse_gradient
 from aggnash._games.game import Game
-from aggnash._games.kinds import contributes_its_decision
 from aggnash._games.quadratic import is_quadratic
-from aggnash._games.shared import SharedRows, shared_rows
+from aggnash._games.shared import SharedRows, price_steps, row_weights, shared_rows
 from aggnash._support import blocks
 from aggnash._support.arrays import Gain, by_row, per_player, rows, size
+from aggnash._support.by_player import sum_by_player
 from aggnash_core import ROUND_OFF, Array, Box
 
 _LONGEST_MOVE = 1e3  # times the size of x: how far a step goes on a linear cost
@@ -42,6 +42,8 @@ class Linearization:
         is about a best response, in any units: this is a Jacobi preconditioner.
     prices, price_steps : of shape (rows,)
         The multipliers, and the changes in them that would undo a unit of each row's excess.
+    excess, room : of shape (rows,)
+        Each row's A x - b, and how far its price may fall.
     effective_A, row_weights
         The shared rows without the coefficients that cannot act, and those rows' absolute sums.
     """
@@ -66,25 +68,15 @@ class Linearization:
         self.curvature = curvature.reshape(x.shape)
         self.steps, self.long_steps = self._steps()
 
-        self.prices = self.price_steps = self.row_weights = np.zeros(0)
+        self.prices = self.price_steps = self.row_weights = self.excess = self.room = np.zeros(0)
         if self.shared is not None:
             self.prices = np.zeros(len(self.shared.b)) if prices is None else prices
+            self.excess = self.shared.excess(x)
+            self.room = np.where(self.shared.one_sided, self.prices, np.inf)
             self.gradient = self.gradient + self.shared.charges(self.prices)
             self.effective_A = self._effective_rows(self.shared)
-            weights = abs(self.effective_A).sum(axis=1)
-            self.row_weights = np.where(weights > 0, weights, 1)  # an excess over this is in the units of x
-            self.price_steps = self._price_steps(self.effective_A)
-
-    def response(self) -> Array:
-        """Return the natural residual P(x - long_steps F) - x: one projected step to a best response."""
-        return self.game.strategies.project(self.x - self.long_steps * self.gradient) - self.x
-
-    def price_response(self) -> Array:
-        """Return each shared row's excess, or the slack that its price holds open against complementarity."""
-        if self.shared is None:
-            return np.zeros(0)
-        slack = np.where(self.shared.one_sided, self.prices / self.price_steps, np.inf)
-        return np.maximum(self.shared.excess(self.x), -slack)
+            self.row_weights = row_weights(self.effective_A)
+            self.price_steps = price_steps(self.effective_A, self.steps)
 
     def terms(self) -> Array:
         """Return how much of each entry's gradient comes from decisions, aggregate and prices."""
@@ -96,7 +88,7 @@ class Linearization:
 
     def round_off_along(self, move: Array) -> Array:
         """Return the round-off in each player's slope along its move. Terms that cancel still count."""
-        return ROUND_OFF * rows((abs(self.gradient) + self.terms()) * abs(move)).sum(axis=1)
+        return ROUND_OFF * sum_by_player((abs(self.gradient) + self.terms()) * abs(move))
 
     def is_ill_conditioned(self) -> bool:
         """Tell whether one step per player cannot serve all of its entries."""
@@ -104,7 +96,7 @@ class Linearization:
 
     def _jacobians(self) -> tuple[Array, Array, Array]:
         game, x, eta = self.game, self.x, self.eta
-        if contributes_its_decision(game):
+        if game.contribution is np.asarray:  # the default, for which phi(x) is x
             dphi_dx = np.ones(rows(x).shape)
         else:
             dphi_dx = jacobian_blocks(game.contribution, x, self.contributions, self.floor)
@@ -147,11 +139,6 @@ class Linearization:
         long_steps = 1 / np.where(softest > 0, softest, fallback)
         return steps, long_steps
 
-    def _price_steps(self, A: sp.csr_array) -> Array:
-        """Return one over the diagonal of the Schur complement A diag(steps) A^T."""
-        diagonal = A.power(2) @ self.steps.ravel()
-        return 1 / np.where(diagonal > 0, diagonal, 1)
-
     def _effective_rows(self, shared: SharedRows) -> sp.csr_array:
         """Return the shared rows, without any huge coefficient whose entry is held at a bound.
 
@@ -166,7 +153,7 @@ class Linearization:
         effective = _without_outliers(shared.A, effects, held)
         if effective.count_nonzero() == shared.A.count_nonzero():
             return effective
-        change = _PRICE_OVERSHOOT * self._price_steps(effective) * shared.excess(self.x)
+        change = _PRICE_OVERSHOOT * price_steps(effective, self.steps) * self.excess
         prices = shared.admissible(self.prices + change)
         stays = target == self._target(self.gradient + shared.charges(prices - self.prices))
         return _without_outliers(shared.A, effects, held & stays)

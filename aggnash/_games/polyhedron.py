@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +12,7 @@ from aggnash._games.limits import Limits, stacked, with_bounds_apart
 from aggnash._games.sets import ShapedSet, refuse_empty
 from aggnash._support.arrays import SUM_ROUND_OFF, size
 from aggnash._support.blocks import Whole, dense
-from aggnash_core import Array, whole
+from aggnash_core import Array, Box, whole
 
 _NEAR = 1e3  # a point within this many times the set's finest detail is projected in one pass
 _SHRINK = 1e-6  # by which each further pass shortens the way to the set
@@ -65,13 +67,19 @@ class Polyhedron(ShapedSet):
     ) -> None:
         given = stacked((A_ub, b_ub), (A_eq, b_eq), lower, upper, whole("n_players", n_players))
         self._limits = with_bounds_apart(given)
-        self.shape = given.least.shape
-        with np.errstate(invalid="ignore"):  # two infinities of one sign leave no room either
-            refuse_empty(~(given.most - given.least >= 0), "give numbers lower <= upper")
+        self.shape = Box(given.least, given.most).shape  # a box refuses bounds that leave no room
         origin = np.zeros(self.shape[1])
         empty = [self._nearest(i, origin) is None for i in range(self.shape[0])]
         refuse_empty(np.array(empty), "its rows and bounds contradict each other")
         self._faces = Faces(self._limits)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Also read an older pickle, which keeps the rows as _lower <= _A x <= _upper."""
+        vars(self).update(state)
+        if "_A" in state:
+            is_equality = state["_lower"] > -np.inf
+            self._limits = Limits(state["_least"], state["_most"], state["_A"], state["_upper"], is_equality)
+            self._faces = Faces(self._limits)
 
     def project(self, x: Array) -> Array:
         """Return the nearest point of each polyhedron, or raise RuntimeError if the solver fails."""
@@ -107,7 +115,8 @@ class Polyhedron(ShapedSet):
         """
         limits = Limits(*(part[i] for part in self._limits))
         sides = abs(np.concatenate((limits.least, limits.most, limits.b)))
-        finest = _least_positive(sides) or _least_positive(abs(x))
+        details = sides[(sides > 0) & (sides < np.inf)]
+        finest = (details if len(details) else abs(x[x != 0])).min(initial=np.inf)
         for _ in range(_MOST_PASSES):
             solved = _shortest_move(limits, x)
             if solved is None:
@@ -126,12 +135,6 @@ class Polyhedron(ShapedSet):
         return nearest, face
 
 
-def _least_positive(values: Array) -> float:
-    """Return the least value that is positive and finite, or 0 if there is none."""
-    least = values[values > 0].min(initial=np.inf)
-    return least if least < np.inf else 0
-
-
 def _shortest_move(limits: Limits, x: Array) -> tuple[Array, Array] | None:
     """Return the shortest move from x into one player's set, with the bounds' and the rows' multipliers."""
     import daqp  # only here, so that no other set needs it
@@ -143,8 +146,6 @@ def _shortest_move(limits: Limits, x: Array) -> tuple[Array, Array] | None:
     misses = np.maximum(-upper, lower)
     if not misses.max() > 0:
         return np.zeros(len(x)), np.zeros(len(upper))
-    if (misses[len(x) :][~A.any(axis=1)] > 0).any():
-        return None
     # The solver's tolerances are absolute, so the unit is the worst miss, which no slack row affects.
     # If round-off then makes two rows contradict each other, they may be missed by the round-off of x.
     # At a vertex where more rows meet than there are entries, round-off needs more room still.

@@ -34,13 +34,9 @@ class Coupling:
     """
 
     def __init__(self, near: Linearization) -> None:
-        to_gradients = [_stacked(near.dG_deta)]
-        of_moves = [_stacked(blocks.transposed(near.dphi_dx) / len(near.x))]
-        if near.shared is not None:
-            to_gradients.append(near.shared.A_to_compute_with.T)
-            of_moves.append(near.shared.A_to_compute_with.T)
-        self.U = _side_by_side(to_gradients)
-        self.V = _side_by_side(of_moves).T
+        of_prices = [_compact(near.shared.A).T] if near.shared else []
+        self.U = _side_by_side([_stacked(near.dG_deta), *of_prices])
+        self.V = _side_by_side([_stacked(blocks.transposed(near.dphi_dx) / len(near.x)), *of_prices]).T
         self.metric = np.nan_to_num(np.sqrt((self.U**2).sum(axis=0) / (self.V**2).sum(axis=1)), posinf=0)
 
     def loop_gain(self, K: SquareBlocks) -> Matrix:

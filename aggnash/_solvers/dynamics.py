@@ -12,10 +12,10 @@ from aggnash._games.linearization import Linearization
 from aggnash._integrators.adaptive import Adaptive
 from aggnash._integrators.clock import TimedState
 from aggnash._integrators.method import Method
-from aggnash._integrators.system import Integrator, Steps, System
+from aggnash._integrators.system import Integrator
 from aggnash._methods.robust_tracking import RobustTracking
 from aggnash._methods.smooth_tracking import SmoothTracking
-from aggnash._solvers.residual import ResidualMeter, is_beside_a_pole
+from aggnash._solvers.residual import Search
 from aggnash._solvers.stages import Stages
 from aggnash._support.arrays import State, size
 from aggnash_core import Array
@@ -48,22 +48,14 @@ class Plan(NamedTuple):
     rate: float | None = None
 
 
-class Dynamics:
+class Dynamics(Search):
     """A run in stages. Between two of them it measures the game `near` its state, and the `residual`."""
 
-    def __init__(self, stages: Stages, start: Linearization) -> None:
-        self._stages = stages
-        self._tol = stages.tol
-        self._meter = ResidualMeter(start, stages.tol)
-        self.near = start
-        self.residual = self._meter.measure(start)
-
-    def run(self, plan: Plan) -> State | None:
-        """Return the state at which the stopping test passes, or None once the run is behind schedule.
+    def run(self, plan: Plan, stages: Stages) -> bool:
+        """Add stages until the stopping test passes, and tell whether it did before the run fell behind.
 
         On a logarithmic scale the schedule is a straight line, to the tolerance at the time allowed.
         """
-        stages = self._stages
         began = stages.clock
         state: State = TimedState(plan.method.start(stages.game, self.near.x), began)
         error = 1.0
@@ -72,42 +64,31 @@ class Dynamics:
         while True:
             before = self.near
             error_before = error
-            state = self._stage(plan, state, span, error)
-            error = self._measure(plan.method, state)
+            times, integrator = self._times_and_integrator(plan, span, error)
+            state = stages.run(plan.method, state, times, integrator, error)
+            self._go_to(before.moved_to(state[0], before.prices))
+            error = float(np.maximum(self.residual.value, disagreement(plan.method, state, self.near)))
             first_error = first_error or max(error, 1)
             if concavity(self.near).any() or is_a_plateau(self.near, before):
-                return None
+                return False
             if self._has_arrived(before.x, error_before, error):
-                return state
+                return True
             elapsed = (stages.clock - began) / plan.time_allowed
             if not error < first_error * self._tol ** (elapsed - _GRACE) or elapsed > 1 + _GRACE:
-                return None
+                return False
             span = min(self._next_span(span, error_before, error), _GRACE * plan.time_allowed)
 
-    def _stage(self, plan: Plan, state: State, span: float, error: float) -> State:
+    def _times_and_integrator(self, plan: Plan, span: float, error: float) -> tuple[Array, Integrator]:
+        """Return the times that the next stage records, and how it gets there."""
         most = _RECORDED_STEPS if plan.stepper else _RECORDED_OF_THE_FLOW
-        times = np.linspace(0, span, int(np.clip(_RECORDED_NUMBERS / state[0].size, 2, most)))
+        times = np.linspace(0, span, int(np.clip(_RECORDED_NUMBERS / self.near.x.size, 2, most)))
         if plan.stepper:
-            return self._stages.run(plan.method, state, np.unique(np.ceil(times)), plan.stepper, error)
+            return np.unique(np.ceil(times)), plan.stepper
 
-        x = state[0]
-        unit = max(min(size(x), size(self.near.contributions)), self._meter.floor)
+        unit = max(min(size(self.near.x), size(self.near.contributions)), self.near.floor)
         unit = min(unit, self.residual.sizes.min())
         rtol = float(np.clip(_RTOL_PER_ERROR * error, *_RTOLS))
-
-        def flow(system: System, t: float, z: Array, times: Array) -> Steps:
-            for k, step in enumerate(Adaptive(rtol, _ATOL_PER_RTOL * rtol * unit)(system, t, z, times)):
-                if k > _MOST_FLOW_STEPS:
-                    raise RuntimeError("the flow is too stiff")
-                yield step
-
-        return self._stages.run(plan.method, state, times, flow, error)
-
-    def _measure(self, method: Method, state: State) -> float:
-        """Linearize at a stage's end, and return the larger of the residual and the disagreement."""
-        self.near = Linearization(self._stages.game, state[0], self._meter.floor)
-        self.residual = self._meter.measure(self.near)
-        return float(np.maximum(self.residual.value, disagreement(method, state, self.near)))
+        return times, Adaptive(rtol, _ATOL_PER_RTOL * rtol * unit, _MOST_FLOW_STEPS)
 
     def _has_arrived(self, before: Array, error_before: float, error: float) -> bool:
         """In an ill-conditioned game a small error is not yet a small distance from the equilibrium.
@@ -117,9 +98,7 @@ class Dynamics:
         move = size((self.near.x - before) / self.residual.sizes)
         is_near = move * error <= _SETTLED * self._tol * abs(error_before - error)
         is_at_round_off = error < _ROUND_OFF and move**2 <= self._tol
-        if not (error <= self._tol and (is_near or is_at_round_off)):
-            return False
-        return not is_beside_a_pole(self.near, self.residual, self._tol)
+        return error <= self._tol and (is_near or is_at_round_off) and self._is_stationary()
 
     def _next_span(self, span: float, error_before: float, error: float) -> float:
         """Double the span, unless a shorter one should reach the tolerance at the last stage's rate."""

@@ -36,12 +36,9 @@ class Stages:
         """Run one more stage from this error, and return its last state. A failed one is kept too."""
         run = Run(self.game, self.network, method, times[-1], t_eval=times[1:], state0=state)
         try:
-            stage = run.complete(integrator, lambda t: self.show(error))
-        except BaseException:
+            return run.complete(integrator, lambda t: self.show(error)).state
+        finally:
             self.keep(run.trajectory())
-            raise
-        self.keep(stage)
-        return stage.state
 
     def jump_to(self, method: Method, state: State) -> None:
         """Record a state that the dynamics did not reach by themselves."""
@@ -66,7 +63,7 @@ class Stages:
         if not len(run.t):
             return
         self.records.append((self.clock + run.t, run.x, run.eta, run.recorded))
-        self._last = run  # only its state is wanted, and those of the others would fill memory
+        self.last = run  # only its state is wanted, and those of the others would fill memory
         self.clock += run.t[-1]
         self.rounds += run.t[-1] / self.time_of_a_round(run.method)
 
@@ -76,4 +73,4 @@ class Stages:
         is_kept = np.append(np.diff(t) > 0, True)
         columns = t[is_kept], x[is_kept], eta[is_kept], recorded[is_kept]
         info = {"names": player_names(self.game, self.network), "t_final": self.clock}
-        return Trajectory(*columns, self._last.state, self._last.method, info)
+        return Trajectory(*columns, self.last.state, self.last.method, info)
