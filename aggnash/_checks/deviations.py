@@ -13,7 +13,7 @@ from aggnash._checks.noise import noise_of_a_move
 from aggnash._checks.problems import OwnProblems
 from aggnash._games.costs import require_a_sound_cost
 from aggnash._games.game import Game
-from aggnash._games.shared import SharedRows, shared_rows
+from aggnash._games.shared import SharedRows
 from aggnash._games.starts import feasible_start
 from aggnash._support.arrays import choose_rows, rows, size
 from aggnash._support.refusals import list_rows, refuse_rows
@@ -63,7 +63,7 @@ def deviation_gains(game: Game, x: ArrayLike, multipliers: ArrayLike | None = No
         raise ValueError("the game has no cost: use game_from_cost, or build it with Game(..., cost=cost)")
     here = feasible_start(game, x)
     require_a_sound_cost(game, here)
-    shared = shared_rows(game)
+    shared = game.shared
     prices = _checked_prices(shared.tangent(here), here, multipliers) if shared else np.zeros(0)
     value_of_the_slack = -prices @ shared.excess(here) if shared else 0
     return find_deviations(OwnProblems.central(game, here, prices)).gains + value_of_the_slack
@@ -151,7 +151,7 @@ def _may_be_a_duality_gap(problems: OwnProblems, found: Deviations) -> Array:
     search cannot follow equality rows with a vector decision, and there the gain stands.
     """
     x = problems.x
-    shared = shared_rows(problems.game)
+    shared = problems.game.shared
     if shared is None or (rows(x).shape[1] > 1 and not shared.one_sided.all()):
         return np.zeros(len(x), bool)
     saved = problems.cost_at_x - problems.cost(x + _FIRST_PART * (found.responses - x))

@@ -13,7 +13,6 @@ from aggnash._games.conventions import conventions_of
 from aggnash._games.game import Game
 from aggnash._games.kinds import was_replaced
 from aggnash._games.players import PlayersGame
-from aggnash._games.shared import shared_rows
 from aggnash._support.arrays import by_row, choose_rows, rows
 from aggnash._support.by_player import size_by_player, sum_by_player
 from aggnash_core import Array
@@ -58,7 +57,7 @@ class OwnProblems:
     def cost(self, v: Array) -> Array:
         """Return each player's cost if it alone moves to its row of v: infinite outside the cost's domain."""
         costs = self._private_costs(v)
-        shared = shared_rows(self.game)
+        shared = self.game.shared
         if shared and self.confined:
             slack = np.where(shared.one_sided, np.maximum(-shared.excess(self.x), 0), 0)
             broken = shared.admissible(shared.shares(v) - shared.shares(self.x) - slack)
@@ -104,7 +103,7 @@ class OwnProblems:
 
     @cached_property
     def _charges(self) -> Array:
-        shared = shared_rows(self.game)
+        shared = self.game.shared
         if shared is None or self.confined:
             return np.zeros(self.x.shape)
         return shared.charges_at(self.x, self.prices)

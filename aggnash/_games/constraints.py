@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from aggnash._games.curved import CurvedRows
 from aggnash._games.feasibility import require_feasible
-from aggnash._games.game import Game
+from aggnash._games.game import Game, require_a_library_game
 from aggnash._games.players import PlayersGame
-from aggnash._games.shared import Rows, SharedRows, shared_rows
+from aggnash._games.shared import Rows, SharedRows
 from aggnash._games.starts import neighbour, regular_start, require_shape
 from aggnash._support.arrays import rows
 from aggnash_core import Array, Function
@@ -84,6 +84,7 @@ def constrain(
     >>> print(found.x.round(6), found.multipliers.round(6))
     [2. 2.] [1.]
     """
+    require_a_library_game(game)
     inequalities = [
         _checked_rows(game, "ub", A_ub, b_ub),
         _rows_of_the_total(game, "total_ub", total_ub, sign=1),
@@ -92,7 +93,7 @@ def constrain(
     equalities = [_checked_rows(game, "eq", A_eq, b_eq)]
     usages: list[Function] = []
     cap = np.zeros(0)
-    old = shared_rows(game)
+    old = game.shared
     if isinstance(old, CurvedRows):
         usages += old.usages
         cap = old.cap
@@ -121,7 +122,7 @@ def constrain(
         if usages:
             shared = CurvedRows(affine, usages, cap, game.strategies)
             start = regular_start(shared.as_a_game(), None, "the usage")
-            shared.require_convex(start)  # on which the proof of infeasibility rests
+            shared.require_convex(game.strategies, start)  # on which the proof of infeasibility rests
         require_feasible(shared, game.strategies, start, neighbour(game, start))
     constrained = copy.copy(game)
     constrained.shared = shared

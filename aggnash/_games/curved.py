@@ -59,17 +59,19 @@ class CurvedRows(Rows):
         """Return a game whose gradient is the usage, so that this can go through a gradient's checks."""
         return Game(lambda x, eta: np.full(x.shape, by_row(self._used(x).sum(axis=1), x)), self._sets)
 
-    def require_convex(self, x: Array) -> None:
+    def require_convex(self, sets: StrategySet, x: Array) -> None:
+        """Refuse a usage that is seen not to be convex, on chords of the sets around x."""
         rng = np.random.default_rng(0)
         for reach in _REACHES * (size(x) or 1):
             way = reach * rng.normal(size=x.shape)
-            ends = self._sets.project(x - way), self._sets.project(x + way)
+            ends = sets.project(x - way), sets.project(x + way)
             used = np.array([self._used(point) for point in np.linspace(*ends, _POINTS_ON_A_CHORD)])
             round_off = _BULGE * (abs(used).max(axis=0) + abs(self.cap) / len(x))
             refuse_rows(
                 (np.diff(used, 2, axis=0) < -round_off).any(axis=0),
                 "the usage is not convex for players {}: between two feasible points it rises above its "
-                "chord. Narrow the sets to where it is convex, or replace it by a convex bound",
+                "chord. Narrow the sets to where it is convex, or replace it by a convex bound. "
+                "If it is convex, compute it in float64, with no rounding",
             )
 
     def _slopes(self, x: Array, prices: Array) -> Array:

@@ -4,19 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from types import MethodType
-from typing import Any, Protocol, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
 from aggnash._games.copies import OnCopies, on_copies
-from aggnash_core import AggregativeGame, Array, Constants, Function, StrategySet
-
-
-class SharedConstraints(Protocol):
-    """Constraints that couple the players. The paper's methods refuse a game that has them."""
-
-    def excess(self, x: Array) -> Array:
-        """Return by how much x exceeds the limit of each constraint."""
+from aggnash._games.shared import Rows
+from aggnash_core import AggregativeGame, Constants, Function, StrategySet
 
 
 class Game(AggregativeGame):
@@ -54,7 +48,7 @@ class Game(AggregativeGame):
     array([ 0., -1.])
     """
 
-    shared: SharedConstraints | None = None  # the paper's game has none; see aggnash.constrain
+    shared: Rows | None = None  # the paper's game has none; see aggnash.constrain
 
     def __init__(
         self,

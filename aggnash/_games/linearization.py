@@ -11,7 +11,7 @@ from aggnash._games.derivatives.jacobians import jacobian_blocks, jacobians
 from aggnash._games.derivatives.reverse import reverse_gradient
 from aggnash._games.game import Game
 from aggnash._games.quadratic import is_quadratic
-from aggnash._games.shared import SharedRows, price_steps, row_weights, shared_rows
+from aggnash._games.shared import SharedRows, price_steps, row_weights
 from aggnash._support import blocks
 from aggnash._support.arrays import Gain, by_row, per_player, rows, size
 from aggnash._support.by_player import sum_by_player
@@ -50,7 +50,7 @@ class Linearization:
 
     def __init__(self, game: Game, x: Array, floor: float = 0.0, prices: Array | None = None) -> None:
         self.game = game
-        self.constraints = shared_rows(game)
+        self.constraints = game.shared
         self.shared = self.constraints.tangent(x) if self.constraints else None
         self.x = x
         self.floor = floor

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from aggnash._games.game import Game, require_a_library_game
 from aggnash._support.arrays import Shape, read_only
 from aggnash._support.by_player import sum_by_player
 from aggnash_core import Array
@@ -45,9 +44,6 @@ class Rows(ABC):
     @abstractmethod
     def tangent(self, x: Array) -> SharedRows:
         """Return the affine rows that have the same values and slopes at x."""
-
-    def require_convex(self, x: Array) -> None:  # noqa: B027
-        """Refuse a usage that is seen not to be convex on chords around x. Affine rows have none."""
 
     def violation(self, x: Array) -> Array:
         """Return the excess of the rows that x breaks, and zero for the others."""
@@ -92,10 +88,6 @@ class SharedRows(Rows):
         row = player * len(self.b) + entries.row
         return sp.csr_array((entries.data, (row, entries.col)), (n_players * len(self.b), self.A.shape[1]))
 
-    @cached_property
-    def _by_player_transposed(self) -> sp.csr_array:
-        return sp.csr_array(self._by_player.T)
-
     def excess(self, x: Array) -> Array:
         return self.A @ x.ravel() - self.b
 
@@ -121,7 +113,7 @@ class SharedRows(Rows):
 
     def charges(self, prices: Array) -> Array:
         """Return each player's A_i^T prices_i. One row of prices serves for all."""
-        transposed = self._A_transposed if prices.ndim == 1 else self._by_player_transposed
+        transposed = self._A_transposed if prices.ndim == 1 else self._by_player.T
         return (transposed @ prices.ravel()).reshape(self._shape)
 
     def __repr__(self) -> str:
@@ -141,9 +133,3 @@ def price_steps(A: sp.csr_array, steps: Array) -> Array:
     """
     diagonal = A.power(2) @ steps.ravel()
     return 1 / np.where(diagonal > 0, diagonal, 1)
-
-
-def shared_rows(game: Game) -> Rows | None:
-    """Return a game's shared constraints, if it has any. Only `constrain` gives it some."""
-    require_a_library_game(game)
-    return cast("Rows | None", game.shared)

@@ -7,7 +7,6 @@ import scipy.sparse as sp
 
 from aggnash._networks.network import Network
 from aggnash._networks.queries import is_strongly_connected
-from aggnash._support.acceleration import accelerated_descent
 from aggnash._support.arrays import by_row, size
 from aggnash_core import Array
 
@@ -19,7 +18,7 @@ _FLOW_ROUND_OFF = 1e-15
 class SparseSignStep:
     """Takes y to y - B u, for the flows |u_ij| <= gain a_ij along the edges that minimize |y - B u|.
 
-    The accelerated projected gradient method solves that, from the flows of the step before.
+    Nesterov's accelerated projected gradient method (FISTA) solves that, from the flows of the step before.
     """
 
     def __init__(self, network: Network, gain: float) -> None:
@@ -41,15 +40,19 @@ class SparseSignStep:
         return y - self._B @ self._flows
 
     def _best_flows(self, y: Array) -> Array:
-        start = np.zeros((len(self._capacity), *y.shape[1:])) if self._flows is None else self._flows
-        capacity = by_row(self._capacity, start)
+        """The momentum grows with the count k, which restarts from 0 whenever the momentum points uphill."""
+        flows = np.zeros((len(self._capacity), *y.shape[1:])) if self._flows is None else self._flows
+        capacity = by_row(self._capacity, flows)
         step = 0.5 / abs(self._B).sum(axis=1).max()  # |B|^2 is at most twice the largest degree
-
-        def projected_step(u: Array) -> Array:
-            return np.clip(u + step * (self._B_transposed @ (y - self._B @ u)), -capacity, capacity)
-
         negligible = _AGREED * step * size(y)
-        for flows, before in accelerated_descent(projected_step, start, _MOST_STEPS):
-            if size(flows - before) <= negligible + _FLOW_ROUND_OFF * size(flows):
-                return flows
+        ahead = flows
+        k = 0
+        for _ in range(_MOST_STEPS):
+            new = np.clip(ahead + step * (self._B_transposed @ (y - self._B @ ahead)), -capacity, capacity)
+            if size(new - ahead) <= negligible + _FLOW_ROUND_OFF * size(new):
+                return new
+            move = new - flows
+            k = 0 if np.vdot(ahead - new, move) > 0 else k + 1
+            flows = new
+            ahead = flows + k / (k + 3) * move
         raise RuntimeError("the sign tracker's implicit step did not converge: use Euler(step)")

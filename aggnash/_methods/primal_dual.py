@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aggnash._games.game import Game
-from aggnash._games.shared import Rows, shared_rows
+from aggnash._games.shared import Rows
 from aggnash._methods.ratio_tracking import RatioTracking
 from aggnash._networks.network import Network
 from aggnash._support.arrays import Gain, State, by_row
@@ -112,7 +112,7 @@ class PrimalDual(RatioTracking):
 
 
 def _rows(game: Game) -> Rows:
-    shared = shared_rows(game)
+    shared = game.shared
     if shared is None:
         raise ValueError("PrimalDual needs shared constraints: add them with constrain, or use RatioTracking")
     return shared

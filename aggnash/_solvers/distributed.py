@@ -26,7 +26,7 @@ from aggnash._networks.channel import Channel
 from aggnash._networks.matching import network_for
 from aggnash._networks.means import TreeMeans
 from aggnash._networks.network import Graph, Network
-from aggnash._networks.queries import adjacency, require_fixed
+from aggnash._networks.queries import require_fixed
 from aggnash._solvers.dynamics import Dynamics, Plan, disagreement
 from aggnash._solvers.gains import flow_method, rounds_method
 from aggnash._solvers.newton import Newton
@@ -161,7 +161,7 @@ class _Distributed(Solver):
 
     @functools.cached_property
     def _connectivity(self) -> Connectivity:
-        return Connectivity(Network(adjacency(self.network)) if self._is_a_channel else self.network)
+        return Connectivity(self.network)
 
     def _by_newton(self, start: Piecewise) -> None:
         means = self.means

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from aggnash._games.curvature import concavity, is_a_plateau
+from aggnash._games.curved import CurvedRows
 from aggnash._networks.means import Means
 from aggnash._solvers.piecewise import Piecewise
 from aggnash._solvers.proximal import ProximalGame, Step
@@ -79,8 +80,9 @@ class Newton(Search):
             else:
                 boldest = 1
                 self._weight = max(_AFTER_A_FAILURE * self._weight, np.sqrt(self._weight))
-        if self.near.constraints:  # `constrain` has tested a usage around a start that may be far from here
-            self.near.constraints.require_convex(self.near.x)
+        near = self.near
+        if isinstance(near.constraints, CurvedRows):  # `constrain` has only tested it around a simple start
+            near.constraints.require_convex(near.game.strategies, near.x)
         if not has_arrived:
             raise users_error or self._refusal()
 

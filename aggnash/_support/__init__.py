@@ -1,4 +1,4 @@
-"""Helpers that know nothing of games: arrays, files, tables, optional extras, one general algorithm.
+"""Helpers that know nothing of games: arrays, files, tables and optional extras.
 
 May import: nothing else of the package.
 """

@@ -161,7 +161,6 @@ def test_over_a_perfect_channel_running_sums_are_push_sum():
 
 def test_many_links_that_carry_vectors_are_push_sum_too():
     graph = nx.gnp_random_graph(100, 0.9, seed=0, directed=True)
-    assert graph.number_of_edges() > 8192
     sends = nx.to_numpy_array(graph).T + np.eye(100)
     power = np.linalg.matrix_power(sends / sends.sum(axis=0), 2)
     x0 = np.random.RandomState(0).rand(100, 3)

@@ -146,6 +146,14 @@ def test_a_dent_that_only_shows_near_the_answer_is_refused(solver):
         solver(game)
 
 
+def test_sets_that_are_widened_later_must_keep_the_usage_convex():
+    game = ag.constrain(ag.quadratic_game(1, -4, 0, ag.Box([0, 0], 5)), usage=lambda x: x**3, usage_ub=2)
+    assert ag.nash_equilibrium(game).x == pytest.approx([1, 1])
+    game.strategies = ag.Box([-5, -5], 5)
+    with pytest.raises(ValueError, match="usage is not convex"):
+        ag.nash_equilibrium(game)
+
+
 def test_the_search_charges_for_the_usage_itself_and_not_for_its_tangent():
     """Against 2, at the price p, a firm minimizes (1 + p) v^2 - 8 v. It saves (1 + p) (v - 2)^2."""
     game = emitters()
