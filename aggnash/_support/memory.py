@@ -2,7 +2,10 @@
 
 import os
 
+import numpy as np
+
 _ASSUMED_BYTES = 2**34  # 16 GB, where the system does not tell
+_LARGEST_KEPT = 30_000_000  # bytes: glibc keeps no larger block
 
 
 def physical_memory() -> int:
@@ -20,3 +23,12 @@ def usable_memory() -> int:
         return physical_memory()
     limit, _ = resource.getrlimit(resource.RLIMIT_AS)
     return physical_memory() if limit == resource.RLIM_INFINITY else min(limit, physical_memory())
+
+
+def keep_freed_memory() -> None:
+    """Ask for one large block, and free it untouched.
+
+    glibc hands freed memory back to the system, unless it has once freed a block of that size. Fetching
+    those pages anew for each temporary array can take longer than all the arithmetic.
+    """
+    np.empty(_LARGEST_KEPT, np.uint8)
