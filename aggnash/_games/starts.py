@@ -12,7 +12,6 @@ from aggnash._games.game import Game, require_a_library_game
 from aggnash._games.kinds import tied
 from aggnash._support.arrays import Shape, State, choose_rows, per_player, rows, size, typical_sizes
 from aggnash._support.by_player import sum_by_player
-from aggnash._support.memory import keep_freed_memory
 from aggnash._support.refusals import Names, refuse_rows
 from aggnash_core import Array, Function
 
@@ -33,7 +32,6 @@ HARMLESS_NOISE = 1e-6  # of a value: more would swamp its change over the step o
 def feasible_start(game: Game, x0: ArrayLike | None) -> Array:
     """Return x0, or else the feasible point nearest zero, after trying the game's functions there."""
     require_a_library_game(game)
-    keep_freed_memory()  # here, because every run begins here
     if hasattr(game.strategies, "_require_nonempty"):  # its bounds may have been edited
         game.strategies._require_nonempty()
     given = np.zeros(game.shape) if x0 is None else np.array(x0, float)

@@ -1,5 +1,7 @@
 """What `simulate` records, and how it watches over a long run."""
 
+import tracemalloc
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -73,3 +75,15 @@ def test_a_method_that_leaves_the_sets_is_recorded_and_resumed_as_it_is():
     assert first.x[:, 0] == pytest.approx(1.5 - np.exp(-first.t) / 2)
     assert second.x[:, 0] == pytest.approx(1.5 - np.exp(-1 - second.t) / 2)
     assert second.eta == pytest.approx(second.x)
+
+
+def test_a_small_run_asks_for_little_memory():
+    setup = ag.paper_game(), ag.paper_graph(), ag.SmoothTracking(3, 1), 1
+    ag.simulate(*setup, t_eval=[1])  # so that no import is measured
+    tracemalloc.start()
+    try:
+        ag.simulate(*setup, t_eval=[1])
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 1e6, "twenty players need kilobytes"
