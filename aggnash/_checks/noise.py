@@ -6,7 +6,8 @@ import numpy as np
 
 from aggnash._checks.line_search import VALUE_ROUND_OFF
 from aggnash._checks.problems import OwnProblems
-from aggnash._support.arrays import EPSILON, by_row, typical_sizes
+from aggnash._games.kinds import tied
+from aggnash._support.arrays import EPSILON, SUM_ROUND_OFF, by_row, typical_sizes
 from aggnash._support.by_player import size_by_player
 from aggnash_core import Array
 
@@ -27,7 +28,13 @@ def noise_of_a_move(problems: OwnProblems, responses: Array) -> Array:
     """
     x = problems.x
     length = size_by_player((responses - x) / typical_sizes(np.maximum(abs(x), abs(responses))))
-    noise = VALUE_ROUND_OFF * abs(problems.cost_at_x) + _saved_by_leaving_the_set(problems, responses)
+    noise = VALUE_ROUND_OFF * abs(problems.cost_at_x)
+
+    # Both ends come from a projection. It may leave a trace on an entry that should be zero, or miss the set.
+    trace = SUM_ROUND_OFF * tied(problems.game.strategies, abs(x))
+    noise += _saved_on_a_tiny_move(problems, x, np.clip(responses, x - trace, x + trace))
+    noise += _saved_on_a_tiny_move(problems, problems.feasible(responses), responses)
+
     for spacing in _SPACINGS:
         share = np.minimum(spacing / length, np.maximum(_SHORT_PART, _SPACINGS[0] / length))
         step = by_row(share, x) * (responses - x)
@@ -46,18 +53,14 @@ def noise_of_a_move(problems: OwnProblems, responses: Array) -> Array:
     return np.where(is_rounded & (rounding < np.inf), np.maximum(noise, _FEW_STEPS * rounding), noise)
 
 
-def _saved_by_leaving_the_set(problems: OwnProblems, responses: Array) -> Array:
-    """Bound what a response saves because its projection was rounded, as by sending a little less in all.
+def _saved_on_a_tiny_move(problems: OwnProblems, start: Array, end: Array) -> Array:
+    """Bound what a move within the round-off of a projection saves, as by sending a little less in all.
 
-    Projecting it again undoes that saving. The move is split in two, and only the half that changes the
-    cost less counts, since a jump is not round-off.
+    The move is split in two, and only the half that changes the cost less counts, since a jump is not
+    round-off.
     """
-    inside = problems.feasible(responses)
-    if np.array_equal(inside, responses):
-        return np.zeros(len(responses))
-    costs = [problems.cost(point) for point in (responses, (responses + inside) / 2, inside)]
-    lesser_half = np.nan_to_num(np.diff(costs, axis=0).min(axis=0), posinf=0)
-    return _MARGIN * np.maximum(lesser_half, 0)
+    costs = [problems.cost(point) for point in np.linspace(start, end, 3)]
+    return _MARGIN * np.nan_to_num(abs(np.diff(costs, axis=0)).min(axis=0), posinf=0)
 
 
 def _samples(problems: OwnProblems, point: Array, step: Array) -> Array:

@@ -49,6 +49,15 @@ def test_an_indifferent_player_gains_nothing_by_the_last_digits_of_price_or_aggr
     assert not ag.deviation_gains(matching, [1, 1 - 1e-11]).any()
 
 
+@pytest.mark.parametrize(("stray", "fee", "gain"), [(2e-15, 0, 0), (1e-9, 0, 2e-7), (2e-15, 3, 3)])
+def test_a_trace_of_round_off_on_an_unused_road_is_no_gain_unless_it_costs_a_fee(stray, fee, gain):
+    minutes = np.array([1.0, 1, 101, 101])
+    roads = ag.Polyhedron(A_eq=[[1, 1, 1, 1]], b_eq=[1], lower=0)
+    game, _ = counted(lambda x, s: x @ minutes + fee * (x[:, 3] > 0), roads)
+    x = [[0.5 - stray, 0.5 - stray, stray, stray]]
+    assert ag.deviation_gains(game, x) == pytest.approx([gain], rel=1e-4, abs=0)
+
+
 def counted(cost, sets):
     calls = []
     return ag.Game(lambda x, eta: 0 * x, sets, cost=lambda x, s: calls.append(type(x)) or cost(x, s)), calls
