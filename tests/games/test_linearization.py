@@ -90,6 +90,11 @@ def test_a_distant_penalty_on_the_total_gives_a_linear_cost_no_curvature():
     assert not found.any()
 
 
+def test_a_penalty_that_has_not_set_in_has_no_curvature_beside_one_that_has():
+    found = jacobians(lambda v: np.maximum(v - 0.5, 0), np.array([[0.45, 1.0]]))
+    assert found[0] == pytest.approx(np.diag([0, 1]))
+
+
 def test_a_long_step_out_of_the_domain_spoils_no_other_entry():
     """A cost that is not finite has no slope in any entry. Here the first entry is all but linear."""
     curvature = np.array([1e-9, *range(1, 12)])
