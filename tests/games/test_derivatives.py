@@ -190,6 +190,15 @@ def test_where_the_reverse_pass_is_wrong_or_fails_the_gradient_is_still_right(co
     assert gradient == pytest.approx(slope, abs=1e-9)
 
 
+def test_a_player_who_minds_one_entry_takes_no_more_calls_close_to_its_minimum():
+    best = LONG[:, 1] + 1e-10
+    gradient, calls = long_gradient(
+        lambda x: 1e4 * np.exp(x[:, 1] / 100) - 100 * np.exp(best / 100) * x[:, 1]
+    )
+    assert gradient[:, 1] == pytest.approx(-1e-10, rel=0.02)
+    assert calls <= 4
+
+
 def test_the_reverse_pass_leaves_the_users_arrays_writable():
     weights = np.ones(12)
     long_gradient(lambda x: np.dot(x * weights, weights))

@@ -78,7 +78,8 @@ class _Point:
         in_the_domain = np.isfinite(self.here)
         if gradient is None or (in_the_domain & ~np.isfinite(gradient).all(axis=1)).any():
             return None
-        direction = self._revealing_direction(gradient)
+        inwards = unequal_shares(gradient.shape[1]) * np.copysign(self.sizes, self.side)
+        direction = self._revealing_weights(gradient) * inwards
         try:
             slope = self._along(direction, size_by_player(self.side), np.ones(len(direction)))
         except SlopeError:
@@ -90,19 +91,16 @@ class _Point:
 
         confirmed = is_small_beside(gradient)
         if not confirmed.all():  # at a minimum the gradient is all round-off, and so is the miss
-            nearby = reverse_gradient(self.cost, self.x + _NEARBY * direction)
+            nearby = reverse_gradient(self.cost, self.x + _NEARBY * inwards)
             confirmed |= nearby is not None and is_small_beside(nearby)
         return gradient if confirmed.all() else None
 
-    def _revealing_direction(self, gradient: Array) -> Array:
-        """Return a random direction into the set, along which each entry adds about as much to the slope."""
+    def _revealing_weights(self, gradient: Array) -> Array:
+        """Return weights for a direction, with which each entry adds about as much to the slope along it."""
         terms = abs(gradient) * self.sizes
         least = _LEAST_TERM * terms.max(axis=1, keepdims=True)
-        direction = np.fmin(least / terms, 1)  # 1 where that is NaN
-        direction *= unequal_shares(gradient.shape[1])
-        direction /= direction.max(axis=1, keepdims=True)
-        direction *= np.copysign(self.sizes, self.side)
-        return direction
+        weights = np.fmin(least / terms, 1)  # 1 where that is NaN
+        return weights / weights.max(axis=1, keepdims=True)
 
     def _along(self, direction: Array, side: Array, scale: Array) -> Array:
         """Return each player's slope along its own or a common direction, from its side if it has one."""
