@@ -1,18 +1,20 @@
-"""A search for every player's best response over its whole set, from the values of its cost alone.
+"""A search for every player's best response over its whole set, judged by the values of its cost.
 
 The sets are convex, so the segment between two feasible points is feasible. The search scans such
 segments from x to the ends of the set, at even and at geometric distances. For vector decisions it
-also scatters points over the set, and descends from the most promising ones.
+also scatters points over the set, descends from the most promising ones, and seeks a way down from a kink.
 """
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from aggnash._checks.descent import descend
+from aggnash._checks.kinks import way_down
 from aggnash._checks.line_search import VALUE_ROUND_OFF, lowest_point
 from aggnash._checks.problems import OwnProblems
 from aggnash._games.kinds import tied
@@ -38,7 +40,7 @@ _MOST_AXES = 8
 _RANDOM_DIRECTIONS = 4
 _SCATTERED_POINTS = 192
 _DECADES = (0, 0, 0, 0.5, 0.5, 1, 1.5, 2)  # by which they spread beyond the unit of a set with no end
-_KINK_RADIUS = 1e-6  # as a share of the distance to a random point of the set
+_STRIDES = (0.1, 10)  # along the way down from a kink: a longer one saves more, unless the set bends it
 _EXPLORING_CALLS = 100  # of the cost, for each descent that may lead nowhere
 _LINE_SEARCH_CALLS = 16  # in one iteration of a descent, beside two for each entry
 _FEWEST_ITERATIONS = 3
@@ -122,12 +124,16 @@ class _Search:
                 self.scan(origin, end, _FROM_THE_ORIGIN)
 
     def run_for_vectors(self) -> None:
-        extent = self.scan_all_directions(self.x)
+        extent = tied(self.sets, self.scan_all_directions(self.x))
+        is_endless = extent > self.far / _ENDLESS
+        window = np.where(is_endless, self.ambient, extent)
         iterations = max(_FEWEST_ITERATIONS, _EXPLORING_CALLS // (2 * self.x.shape[1] + _LINE_SEARCH_CALLS))
-        cheapest, flattest = self.scatter(extent)
-        for start in self.best.point, cheapest, flattest:
-            self.offer(*descend(self.problems, self.problems.cost, start, iterations))
-        self.leave_a_kink(cheapest, iterations)
+        for start in self.best.point, *self.scatter(window, is_endless):
+            self.offer(*descend(self.problems, start, iterations))
+        with contextlib.suppress(Exception):  # the gradient gives only a hint, and may not exist beside x
+            way = way_down(self.problems, window)
+            for stride in _STRIDES if way.any() else ():
+                self.scan(self.x, self.problems.feasible(self.x + stride * way), _COARSE)
         # Only where someone saves is the exact amount wanted. New scans free a descent that a kink jams.
         before = self.problems.cost_at_x
         for _ in range(_MOST_PASSES):
@@ -135,23 +141,9 @@ class _Search:
             negligible = _WORTH_A_PASS * saving + _CLEAR_OF_ROUND_OFF * abs(before)
             if not (before - self.best.score > negligible).any():
                 break
-            self.offer(*descend(self.problems, self.problems.cost, self.best.point, _POLISHING_ITERATIONS))
+            self.offer(*descend(self.problems, self.best.point, _POLISHING_ITERATIONS))
             before = self.best.score
             self.scan_all_directions(self.best.point)
-
-    def leave_a_kink(self, start: Array, iterations: int) -> None:
-        """Find the direction in which the cost falls fastest from x, and scan along it.
-
-        At a kink, such as a norm has at zero, only a narrow cone of directions may lead down.
-        """
-        radius = _KINK_RADIUS * np.linalg.norm(start - self.x, axis=1, keepdims=True)
-
-        def cost_on_a_small_sphere(towards: Array) -> Array:
-            share = radius / np.linalg.norm(towards - self.x, axis=1, keepdims=True)
-            return self.problems.cost(self.x + np.where(share < 1, share, 0) * (towards - self.x))
-
-        end, _ = descend(self.problems, cost_on_a_small_sphere, start, iterations)
-        self.scan(self.x, end, _COARSE)
 
     def offer(self, point: Array, cost: Array) -> None:
         """Keep a better point, unless it owes its saving to the last digits of aggregate or prices."""
@@ -229,15 +221,12 @@ class _Search:
         for _ in range(_RANDOM_DIRECTIONS):
             yield self.rng.normal(size=self.x.shape), _COARSE
 
-    def scatter(self, extent: Array) -> list[Array]:
+    def scatter(self, window: Array, is_endless: Array) -> list[Array]:
         """Try random points all over the set, and return two from which to descend.
 
         One is the cheapest. The other has the least rise for its squared distance from x, which
         favours the slopes of another well.
         """
-        extent = tied(self.sets, extent)
-        is_endless = extent > self.far / _ENDLESS
-        window = np.where(is_endless, self.ambient, extent)
         no_score = np.full(len(self.x), np.inf)
         cheapest = _Record(self.x, no_score)
         flattest = _Record(self.x, no_score)

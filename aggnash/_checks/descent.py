@@ -10,9 +10,7 @@ from aggnash._games.derivatives.jacobians import forward_differences
 from aggnash._games.kinds import tied
 from aggnash._support.arrays import by_row, choose_rows, typical_sizes
 from aggnash._support.by_player import size_by_player
-from aggnash_core import Array, Box, Function
-
-Objective = Function  # one value per player, in the units of its cost
+from aggnash_core import Array, Box
 
 _SHORTEST = 1 / 64
 _LENGTHS = np.log([_SHORTEST, 1 / 8, 1 / 2, 1, 2, 16])  # tried along each direction, as multiples of a guess
@@ -25,17 +23,15 @@ _STALLED = 1e-10  # the share of the saving so far that counts as no progress
 _PATIENCE = 4  # iterations without progress
 
 
-def descend(
-    problems: OwnProblems, objective: Objective, start: Array, iterations: int
-) -> tuple[Array, Array]:
-    """Return where each player's descent of the objective from `start` ends, and the value there.
+def descend(problems: OwnProblems, start: Array, iterations: int) -> tuple[Array, Array]:
+    """Return where each player's descent from `start` ends, and its cost there.
 
     An iteration is a projected step along a difference gradient, whose stencil shrinks with the
     steps as in implicit filtering. A second step goes along the last two moves together. That is
     the method of parallel tangents, which follows narrow valleys as conjugate gradients do.
     """
     point = before = start
-    cost = objective(point)
+    cost = problems.cost(point)
     sizes = np.maximum(typical_sizes(start), abs(start - problems.x))
     width = np.full(len(start), _FIRST_WIDTH)
     stretch = np.ones(len(start))
@@ -43,13 +39,11 @@ def descend(
     for _ in range(iterations):
         old_point = point
         old_cost = cost
-        direction = _newton_step(problems, objective, point, cost, by_row(width, sizes) * sizes, sizes)
-        point, cost, length = _line_search(
-            problems, objective, point, cost, by_row(stretch, sizes) * direction
-        )
+        direction = _newton_step(problems, point, cost, by_row(width, sizes) * sizes, sizes)
+        point, cost, length = _line_search(problems, point, cost, by_row(stretch, sizes) * direction)
         stretch = np.clip(stretch * np.where(length > 0, length, _SHORTEST), *_STRETCHES)
         if before is not old_point:
-            point, cost, _ = _line_search(problems, objective, point, cost, point - before)
+            point, cost, _ = _line_search(problems, point, cost, point - before)
         before = old_point
 
         moved = size_by_player((point - old_point) / sizes)
@@ -62,22 +56,20 @@ def descend(
 
 
 def _line_search(
-    problems: OwnProblems, objective: Objective, point: Array, cost: Array, direction: Array
+    problems: OwnProblems, point: Array, cost: Array, direction: Array
 ) -> tuple[Array, Array, Array]:
     """Return the best point on the arc P(point + length direction), its cost, and the length or 0."""
 
     def arc(log_length: Array) -> Array:
         return problems.feasible(point + by_row(np.exp(log_length), point) * direction)
 
-    log_length, found = lowest_point(lambda u: objective(arc(u)), _LENGTHS, cost, cost, _REFINEMENTS)
+    log_length, found = lowest_point(lambda u: problems.cost(arc(u)), _LENGTHS, cost, cost, _REFINEMENTS)
     better = found < cost
     point = choose_rows(better, arc(log_length), point)
     return point, np.minimum(found, cost), np.where(better, np.exp(log_length), 0)
 
 
-def _newton_step(
-    problems: OwnProblems, objective: Objective, point: Array, cost: Array, widths: Array, sizes: Array
-) -> Array:
+def _newton_step(problems: OwnProblems, point: Array, cost: Array, widths: Array, sizes: Array) -> Array:
     """Return a diagonal Newton step: minus the slope over the curvature, from a parabola along each axis."""
     sets = problems.game.strategies
     ahead = widths
@@ -87,8 +79,8 @@ def _newton_step(
         behind = np.maximum(-widths, sets.lower - point)
         ahead = np.where(ahead < -behind / 4, behind / 2, ahead)
         behind = np.where(abs(behind) < ahead / 4, ahead / 2, behind)
-    forward = _quotients(objective, point, cost, ahead)
-    backward = _quotients(objective, point, cost, behind)
+    forward = _quotients(problems, point, cost, ahead)
+    backward = _quotients(problems, point, cost, behind)
     curvature = np.nan_to_num(2 * (forward - backward) / (ahead - behind))
     slope = np.nan_to_num(np.where(np.isnan(forward), backward, forward - curvature * ahead / 2))
 
@@ -98,7 +90,7 @@ def _newton_step(
     return np.nan_to_num(-slope / tied(sets, np.maximum(curvature, abs(slope) / tied(sets, sizes))))
 
 
-def _quotients(objective: Objective, point: Array, cost: Array, steps: Array) -> Array:
+def _quotients(problems: OwnProblems, point: Array, cost: Array, steps: Array) -> Array:
     """Return the difference quotient along each axis, or NaN where there is none."""
-    quotients = forward_differences(objective, point, cost, steps)[:, 0]
+    quotients = forward_differences(problems.cost, point, cost, steps)[:, 0]
     return np.where(np.isfinite(quotients), quotients, np.nan)

@@ -1,4 +1,4 @@
-"""Can any player save by moving alone? This judges what the search finds, and never uses the gradient."""
+"""Can any player save by moving alone? This judges what the search finds, by values of the cost alone."""
 
 from __future__ import annotations
 
@@ -29,8 +29,9 @@ _FIRST_PART = 1e-3  # of a move, over which the cost shows its slope
 def deviation_gains(game: Game, x: ArrayLike, multipliers: ArrayLike | None = None) -> Array:
     """Search for how much each player could save by changing its own decision alone.
 
-    Only values of the cost are used, near x and across each player's whole set. This is a check, not
-    a proof: the search can miss a narrow well of a nonconvex cost. docs/checks.md says how often.
+    Values of the cost decide, near x and across each player's whole set. The gradient only proposes a
+    direction at a kink. This is a check, not a proof: the search can miss a narrow well of a nonconvex
+    cost. docs/checks.md says how often.
 
     Parameters
     ----------

@@ -66,6 +66,10 @@ class OwnProblems:
             costs = costs + shared.bills(self.x, v, self.prices)
         return np.where(np.isfinite(costs), costs, np.inf)
 
+    def gradient(self, v: Array) -> Array:
+        """Return what the game gives as the gradient of that cost, or zero where it has none."""
+        return np.nan_to_num(self.game.gradient(v, self._aggregates(v)) + self._charges)
+
     def feasible(self, point: Array) -> Array:
         """Project a point that may be far off or not finite. A player for whom that fails stays at x."""
         project = self.game.strategies.project
@@ -108,6 +112,9 @@ class OwnProblems:
             return np.zeros(self.x.shape)
         return shared.charges_at(self.x, self.prices)
 
+    def _aggregates(self, v: Array) -> Array:
+        return self.others + conventions_of(self.game).own_effect(self.game.contribution(v))
+
     def _with_others_off_by(self, error: Array) -> OwnProblems:
         return dataclasses.replace(self, others=self.others + error)
 
@@ -139,8 +146,7 @@ class OwnProblems:
     def _try(self, v: Array) -> Array | None:
         assert self.game.cost is not None
         try:
-            sigma = self.others + conventions_of(self.game).own_effect(self.game.contribution(v))
-            costs = np.asarray(self.game.cost(v, sigma))
+            costs = np.asarray(self.game.cost(v, self._aggregates(v)))
             return np.where(costs.imag == 0, costs.real, np.nan).astype(float).reshape(len(v))
         except Exception:
             return None

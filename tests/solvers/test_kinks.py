@@ -112,6 +112,28 @@ def test_a_kink_that_joins_two_entries_is_not_taken_for_two_kinks(solver):
         solver(game)
 
 
+@pytest.mark.parametrize("n", [5, 12])
+@pytest.mark.parametrize("pull", [0.97, 1.003, 1.03])
+@pytest.mark.parametrize("kind", ["box", "budget", "polyhedron"])
+@pytest.mark.parametrize("joined", ["peak", "ramp"])
+def test_the_check_finds_the_one_narrow_way_down_from_a_kink_that_joins_entries(joined, kind, pull, n):
+    """The first three entries pay off only if they rise together. To the height t, the kink then costs t.
+
+    So the cost along that way is (1 - pull) t + 3 t^2 / 2, which falls by at most (pull - 1)^2 / 6.
+    """
+    b = np.append(-pull * np.array([0.2, 0.5, 0.3]), np.linspace(0.5, 1, n - 3))
+    kink = {"peak": lambda x: x.max(axis=1), "ramp": lambda x: abs(np.diff(x, axis=1)).sum(axis=1)}[joined]
+    sets = {
+        "box": ag.Box(np.zeros((1, n)), 3),
+        "budget": ag.Budget(np.zeros(n), 3, 2, at_most=True),
+        "polyhedron": ag.Polyhedron([np.linspace(1, 2, n)], [2], lower=0),
+    }[kind]
+    game = ag.game_from_cost(lambda x, s: kink(x) + (x * (x / 2 + b)).sum(axis=1), sets)
+    (gain,) = ag.deviation_gains(game, np.zeros((1, n)))
+    most = max(pull - 1, 0) ** 2 / 6
+    assert most / 2 <= gain <= 1.001 * most
+
+
 @pytest.mark.parametrize(("combine", "jump"), [(np.sum, 1), (np.max, 0)])
 def test_jumps_count_only_if_they_add_up(combine, jump):
     """Moving alone, each entry meets a jump of 1, whether the charges add up or only the peak counts."""
