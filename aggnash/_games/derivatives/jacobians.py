@@ -14,7 +14,7 @@ import numpy as np
 
 from aggnash._games.derivatives.differences import SlopeError
 from aggnash._support import blocks
-from aggnash._support.arrays import SUM_ROUND_OFF, Gain, choose_rows, per_player, rows, size
+from aggnash._support.arrays import SUM_ROUND_OFF, Gain, choose_rows, rows, size, typical_sizes
 from aggnash._support.by_player import size_by_player
 from aggnash_core import Array, Function
 
@@ -171,8 +171,7 @@ class _Probe:
             length = step * np.where(outside, -0.5, np.where(drowned, _LENGTHENING, 1))
             trial = self.quotient(length)
             # A slope that the shorter step could not have missed comes from a kink on the way.
-            scale = np.where(self.here == 0, per_player(abs(self.here)), abs(self.here))
-            is_credible = abs((trial - column) * step[:, None]) <= _DROWNED * scale
+            is_credible = abs((trial - column) * step[:, None]) <= _DROWNED * typical_sizes(self.here)
             is_taken = outside | is_credible.all(axis=1)
             step = np.where(is_taken, length, step)
             column = choose_rows(is_taken, trial, column)
