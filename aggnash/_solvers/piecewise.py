@@ -12,7 +12,7 @@ from aggnash._games.linearization import Linearization
 from aggnash._games.sets import projection_jacobians
 from aggnash._solvers.kinks import KinkFinder, Kinks
 from aggnash._support.arrays import rows
-from aggnash._support.blocks import DiagonalLessRankOne, SquareBlocks
+from aggnash._support.blocks import DiagonalLessRankOne, SquareBlocks, times
 from aggnash_core import Array, Box
 
 _MOST_KINKS = 8  # that an entry remembers: the nearest ones
@@ -49,7 +49,7 @@ class Piecewise(Linearization):
 
     def moved_to(self, x: Array, prices: Array) -> Piecewise:
         """Return the game near another point, with the same kinks."""
-        kinks = self.kinks and KinkFinder(self._original, x).measure(self.kinks)
+        kinks = self.kinks and KinkFinder(self._original, x).confirm(self.kinks)
         return Piecewise(self._original, x, self.floor, prices, kinks)
 
     def with_more_kinks(self, move: Array, reach: Array) -> Piecewise | None:
@@ -60,11 +60,11 @@ class Piecewise(Linearization):
         if type(self.game.strategies) not in (Box, Budget, Simplex):
             return None
         finder = KinkFinder(self._original, self.x)
-        found = [finder.bisect(self.game, way) for way in ([reach, -reach] if self.kinks else [move])]
-        known = [self.kinks] if self.kinks else []
-        kinks = finder.measure(Kinks(*map(np.concatenate, zip(*known, *found, strict=True))))
-        if not kinks.jump[-len(found) :].any():
+        found = [finder.find(self._unexplained, way) for way in ([reach, -reach] if self.kinks else [move])]
+        if not any(kinks.width.any() for kinks in found):
             return None
+        known = [self.kinks] if self.kinks else []
+        kinks = finder.confirm(Kinks(*map(np.concatenate, zip(*found, *known, strict=True))))
         return Piecewise(self._original, self.x, self.floor, self.prices, kinks)
 
     def prox(self, v: Array, steps: Array) -> Array:
@@ -87,6 +87,10 @@ class Piecewise(Linearization):
         if not self.kinks:
             return 0.0
         return (self.kinks.jump * np.maximum(x - self.kinks.at, 0)).sum(axis=0) - self._passed * x
+
+    def _unexplained(self, x: Array) -> Array:
+        """Return the slopes at x, less the known jumps and the curvature, which would hide another jump."""
+        return rows(self.game.gradient(x.reshape(self.x.shape), self.eta)) - times(self.dG_dx, x)
 
     def _cut_into_pieces(self, x: Array, kinks: Kinks) -> None:
         n_kept = min((kinks.jump > 0).sum(axis=0).max(), _MOST_KINKS)

@@ -8,6 +8,7 @@ from scipy.optimize import brentq, minimize
 import aggnash as ag
 from aggnash._games.derivatives.jacobians import jacobians
 from aggnash._solvers.kinks import KinkFinder, Kinks
+from aggnash._solvers.piecewise import Piecewise
 
 MOST = 20
 
@@ -139,8 +140,43 @@ def test_jumps_count_only_if_they_add_up(combine, jump):
     """Moving alone, each entry meets a jump of 1, whether the charges add up or only the peak counts."""
     game = ag.game_from_cost(lambda x, mean: combine(np.maximum(x, 0), axis=1), free(2, 2))
     zeros = np.zeros((1, 2, 2))
-    kinks = KinkFinder(game, zeros[0]).measure(Kinks(zeros, zeros + 1e-9, zeros))
+    kinks = KinkFinder(game, zeros[0]).confirm(Kinks(zeros, zeros + 1e-9, zeros))
     assert kinks.jump == pytest.approx(zeros + jump)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_search_finds_every_kink_on_its_way_though_the_entries_interact(seed):
+    """Each slope rises far more through the player's other entries than at its own kink."""
+    at = np.random.default_rng(seed).uniform(0.1, 0.9, (5, 12))
+    game = ag.Game(lambda x, eta: x + 3 * x.sum(axis=1, keepdims=True) + (x > at) / 2, free(5, 12))
+    way = np.ones(at.shape)
+    kinks = Piecewise(game, 0 * way, 1e-3, None).with_more_kinks(way, way).kinks
+    assert kinks.at[0] == pytest.approx(at, abs=1e-10)
+    assert kinks.jump[0] == pytest.approx(way / 2)
+
+
+@both
+def test_jumps_may_depend_on_the_point(solver):
+    """The cost has |x|_1^2 / 2, so each jump is twice that norm. Entry j is max(b_j - |x|_1, 0)."""
+    b = np.array([[5, 4, 2, 1], [0.5, 2, -1, 6]])
+
+    def cost(x, mean):
+        return ((x - b) ** 2).sum(axis=1) / 2 + abs(x).sum(axis=1) ** 2 / 2
+
+    x = solver(ag.game_from_cost(cost, free(2, 4))).x
+    assert x == pytest.approx(np.array([[2, 1, 0, 0], [0, 0, 0, 3]]), abs=1e-8)
+
+
+@both
+def test_a_peak_charge_that_one_entry_bears_leaves_the_other_kinks_to_be_solved(solver):
+    """The peak adds 1 to the slope of the first entry. The second rests at the end of its cheap block."""
+    b = np.array([[6, 1.3, 0.5], [7, 1.6, 0.2]])
+
+    def cost(x, mean):
+        return ((x - b) ** 2 / 2 + np.maximum(x - 1, 0)).sum(axis=1) + x.max(axis=1)
+
+    x = solver(ag.game_from_cost(cost, free(2, 3))).x
+    assert x == pytest.approx(np.array([[4, 1, 0.5], [5, 1, 0.2]]), abs=1e-8)
 
 
 def test_a_distant_kink_is_not_taken_for_curvature():
