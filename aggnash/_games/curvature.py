@@ -39,7 +39,7 @@ def bend(near: Linearization, move: Array, strategic: Gain = 1.0) -> tuple[Array
 
 
 def _hessian(near: Linearization, strategic: Gain) -> Array:
-    return near.dG_dx + blocks.product(np.reshape(strategic, (-1, 1)), near.own_effect)
+    return blocks.plus(near.dG_dx, blocks.product(np.reshape(strategic, (-1, 1)), near.own_effect))
 
 
 def concavity(near: Linearization) -> Array:

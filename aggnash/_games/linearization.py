@@ -35,7 +35,7 @@ class Linearization:
     dG_dx, dG_deta, dphi_dx : of shapes (N, n, n), (N, n, m) and (N, m, n)
         Each player's own Jacobians. Those found to be diagonal are kept as such, with shape (N, n).
         dG_dx includes the curvature of a priced usage.
-    own_effect : shaped like dG_dx
+    own_effect : of shape (N, n, n), or (N, n)
         dG_deta dphi_dx / N. With dG_dx it makes up the Hessian of a player who is not a price taker.
     steps, long_steps : shaped like x
         The inverse curvatures of each player's stiffest and softest entries. So x - steps F
@@ -62,8 +62,6 @@ class Linearization:
         if isinstance(self.constraints, CurvedRows) and prices is not None:
             self.dG_dx = blocks.plus(self.dG_dx, self.constraints.hessians(x, prices, floor))
         self.own_effect = blocks.product(self.dG_deta, self.dphi_dx) / len(x)
-        if self.own_effect.ndim != self.dG_dx.ndim:
-            self.dG_dx, self.own_effect = blocks.dense(self.dG_dx), blocks.dense(self.own_effect)
         curvature = blocks.absolute_row_sums(self.dG_dx) + blocks.absolute_row_sums(self.own_effect)
         self.curvature = curvature.reshape(x.shape)
         self.steps, self.long_steps = self._steps()
