@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import aggnash as ag
+from aggnash._games.curvature import _hessian
 from aggnash._games.derivatives.jacobians import jacobian_blocks, jacobians
 from aggnash._games.linearization import Linearization
 from aggnash._support.blocks import dense
@@ -124,7 +125,7 @@ def test_the_two_parts_of_the_hessian_can_be_added(coupled):
     in_eta = np.eye(6) + (coupled == "dG_deta")
     game = ag.Game(lambda x, eta: x @ in_x + eta @ in_eta, ag.Box(np.zeros((6, 6)), 2))
     near = Linearization(game, np.ones((6, 6)))
-    assert dense(near.dG_dx + near.own_effect)[0] == pytest.approx(in_x + in_eta / 6, abs=1e-6)
+    assert dense(_hessian(near, strategic=1.0))[0] == pytest.approx(in_x + in_eta / 6, abs=1e-6)
 
 
 def test_a_scalar_game_takes_three_calls():
