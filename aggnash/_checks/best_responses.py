@@ -18,7 +18,17 @@ from aggnash._checks.kinks import way_down
 from aggnash._checks.line_search import VALUE_ROUND_OFF, lowest_point
 from aggnash._checks.problems import OwnProblems
 from aggnash._games.kinds import tied
-from aggnash._support.arrays import EPSILON, by_row, choose_rows, per_player, rows, size, typical_sizes
+from aggnash._support.arrays import (
+    EPSILON,
+    by_row,
+    choose_rows,
+    finite_or,
+    per_player,
+    row_length,
+    rows,
+    size,
+    typical_sizes,
+)
 from aggnash_core import Array, Box, Function, StrategySet
 
 # How far the scans go.
@@ -71,7 +81,7 @@ _COARSE = _Points(16)
 def best_responses(problems: OwnProblems) -> tuple[Array, Array]:
     """Return the best point found for each player, and its cost there. The search is seeded."""
     search = _Search(problems)
-    if rows(problems.x).shape[1] == 1:
+    if row_length(problems.x) == 1:
         search.run_for_scalars()
     else:
         search.run_for_vectors()
@@ -83,9 +93,9 @@ def _ambient_sizes(x: Array, sets: StrategySet) -> Array:
     sizes = own = per_player(abs(x))
     if isinstance(sets, Box):
         for bound in sets.lower, sets.upper:
-            sizes = np.maximum(sizes, per_player(np.where(np.isfinite(bound), abs(bound), 0)))
+            sizes = np.maximum(sizes, per_player(finite_or(abs(bound), 0)))
     # For a scalar the scale of x has a scan of its own.
-    is_told = sizes > (own if rows(x).shape[1] == 1 else 0)
+    is_told = sizes > (own if row_length(x) == 1 else 0)
     return np.where(is_told, sizes, 1)
 
 

@@ -8,7 +8,7 @@ from aggnash._checks.line_search import VALUE_ROUND_OFF, lowest_point
 from aggnash._checks.problems import OwnProblems
 from aggnash._games.derivatives.jacobians import forward_differences
 from aggnash._games.kinds import tied
-from aggnash._support.arrays import by_row, choose_rows, typical_sizes
+from aggnash._support.arrays import by_row, choose_rows, finite_or, positive_or, typical_sizes
 from aggnash._support.by_player import size_by_player
 from aggnash_core import Array, Box
 
@@ -41,13 +41,13 @@ def descend(problems: OwnProblems, start: Array, iterations: int) -> tuple[Array
         old_cost = cost
         direction = _newton_step(problems, point, cost, by_row(width, sizes) * sizes, sizes)
         point, cost, length = _line_search(problems, point, cost, by_row(stretch, sizes) * direction)
-        stretch = np.clip(stretch * np.where(length > 0, length, _SHORTEST), *_STRETCHES)
+        stretch = np.clip(stretch * positive_or(length, _SHORTEST), *_STRETCHES)
         if before is not old_point:
             point, cost, _ = _line_search(problems, point, cost, point - before)
         before = old_point
 
         moved = size_by_player((point - old_point) / sizes)
-        width = np.clip(np.where(moved > 0, moved, width) / _MOVE_PER_WIDTH, _LEAST_WIDTH, _FIRST_WIDTH)
+        width = np.clip(positive_or(moved, width) / _MOVE_PER_WIDTH, _LEAST_WIDTH, _FIRST_WIDTH)
         progress = old_cost - cost > _STALLED * abs(problems.cost_at_x - cost) + VALUE_ROUND_OFF * abs(cost)
         idle = 0 if progress.any() else idle + 1
         if idle == _PATIENCE:
@@ -84,13 +84,10 @@ def _newton_step(problems: OwnProblems, point: Array, cost: Array, widths: Array
     curvature = np.nan_to_num(2 * (forward - backward) / (ahead - behind))
     slope = np.nan_to_num(np.where(np.isnan(forward), backward, forward - curvature * ahead / 2))
 
-    if isinstance(sets, Box):
-        slope = np.where((ahead * behind < 0) & (forward > 0) & (backward < 0), 0, slope)  # as in a kink
-    # On other sets the projection of a step goes downhill only if all entries have the same scale.
+    # Off a box, the projection of a step goes downhill only if all entries have the same scale.
     return np.nan_to_num(-slope / tied(sets, np.maximum(curvature, abs(slope) / tied(sets, sizes))))
 
 
 def _quotients(problems: OwnProblems, point: Array, cost: Array, steps: Array) -> Array:
     """Return the difference quotient along each axis, or NaN where there is none."""
-    quotients = forward_differences(problems.cost, point, cost, steps)[:, 0]
-    return np.where(np.isfinite(quotients), quotients, np.nan)
+    return finite_or(forward_differences(problems.cost, point, cost, steps)[:, 0], np.nan)

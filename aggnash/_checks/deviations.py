@@ -15,7 +15,7 @@ from aggnash._games.costs import require_a_sound_cost
 from aggnash._games.game import Game
 from aggnash._games.shared import SharedRows
 from aggnash._games.starts import feasible_start
-from aggnash._support.arrays import choose_rows, rows, size
+from aggnash._support.arrays import all_finite, choose_rows, row_length, rows, size
 from aggnash._support.refusals import list_rows, refuse_rows
 from aggnash_core import Array
 
@@ -78,7 +78,7 @@ def _checked_prices(shared: SharedRows, x: Array, multipliers: ArrayLike | None)
     broken = abs(shared.violation(x)) > _BROKEN * row_sizes
     refuse_rows(broken, "x violates the shared constraints {}, so it is not an equilibrium")
     prices = shared.admissible(np.asarray(multipliers, float))
-    if not np.isfinite(prices).all():
+    if not all_finite(prices):
         raise ValueError("the multipliers must be finite numbers")
     return prices
 
@@ -153,7 +153,7 @@ def _may_be_a_duality_gap(problems: OwnProblems, found: Deviations) -> Array:
     """
     x = problems.x
     shared = problems.game.shared
-    if shared is None or (rows(x).shape[1] > 1 and not shared.one_sided.all()):
+    if shared is None or (row_length(x) > 1 and not shared.one_sided.all()):
         return np.zeros(len(x), bool)
     saved = problems.cost_at_x - problems.cost(x + _FIRST_PART * (found.responses - x))
     return saved < _FIRST_PART * found.gains / 2

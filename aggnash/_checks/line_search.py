@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aggnash._support.arrays import EPSILON
+from aggnash._support.arrays import EPSILON, finite_or
 from aggnash_core import Array, Function
 
 _GOLDEN = (3 - 5**0.5) / 2
@@ -37,7 +37,7 @@ def lowest_point(
     middle = costs[1:-1]
     right = costs[2:]
     is_minimum = (middle <= np.minimum(left, right)) & (middle < np.maximum(left, right))
-    floors = middle - np.nan_to_num(np.minimum(left, right) - middle, posinf=0)
+    floors = middle - finite_or(np.minimum(left, right) - middle, 0)
     deepest = np.where(is_minimum, floors, np.inf).argmin(axis=0)
     around = deepest + np.arange(3)[:, None]
     bracket = _Bracket(grid[around], np.take_along_axis(costs, around, axis=0))

@@ -7,7 +7,7 @@ import numpy as np
 from aggnash._checks.line_search import VALUE_ROUND_OFF
 from aggnash._checks.problems import OwnProblems
 from aggnash._games.kinds import tied
-from aggnash._support.arrays import EPSILON, SUM_ROUND_OFF, by_row, typical_sizes
+from aggnash._support.arrays import EPSILON, SUM_ROUND_OFF, by_row, finite_or, typical_sizes
 from aggnash._support.by_player import size_by_player
 from aggnash_core import Array
 
@@ -42,7 +42,7 @@ def noise_of_a_move(problems: OwnProblems, responses: Array) -> Array:
         near_response = _samples(problems, responses, -step)
         for costs in near_x, near_response:
             roughness = np.median(abs(_fourth_differences(costs)), axis=0)
-            noise = np.maximum(noise, _MARGIN * np.nan_to_num(roughness, posinf=0))
+            noise = np.maximum(noise, _MARGIN * finite_or(roughness, 0))
 
     # A rounded cost repeats its values, even at the widest spacing, and then has no roughness.
     repeats = abs(np.diff(near_response, axis=0)) <= VALUE_ROUND_OFF * abs(problems.cost_at_x)
@@ -60,7 +60,7 @@ def _saved_on_a_tiny_move(problems: OwnProblems, start: Array, end: Array) -> Ar
     round-off.
     """
     costs = [problems.cost(point) for point in np.linspace(start, end, 3)]
-    return _MARGIN * np.nan_to_num(abs(np.diff(costs, axis=0)).min(axis=0), posinf=0)
+    return _MARGIN * finite_or(abs(np.diff(costs, axis=0)).min(axis=0), 0)
 
 
 def _samples(problems: OwnProblems, point: Array, step: Array) -> Array:

@@ -13,7 +13,7 @@ from aggnash._games.conventions import conventions_of
 from aggnash._games.game import Game
 from aggnash._games.kinds import was_replaced
 from aggnash._games.players import PlayersGame
-from aggnash._support.arrays import by_row, choose_rows, rows
+from aggnash._support.arrays import by_row, choose_rows, finite_or, rows
 from aggnash._support.by_player import size_by_player, sum_by_player
 from aggnash_core import Array
 
@@ -64,7 +64,7 @@ class OwnProblems:
             costs = np.where(broken.any(axis=1), np.inf, costs)
         elif shared:
             costs = costs + shared.bills(self.x, v, self.prices)
-        return np.where(np.isfinite(costs), costs, np.inf)
+        return finite_or(costs, np.inf)
 
     def gradient(self, v: Array) -> Array:
         """Return what the game gives as the gradient of that cost, or zero where it has none."""
@@ -101,7 +101,7 @@ class OwnProblems:
             after = self._with_others_off_by(sign * (doubt + VALUE_ROUND_OFF * abs(phi_there) / len(v)))
             savings.append(before.cost(start) - after.cost(v))
         # At the edge of the cost's domain one of the two may have no value.
-        least = np.fmin(*np.where(np.isfinite(savings), savings, np.nan))
+        least = np.fmin(*finite_or(savings, np.nan))
         least = np.where(np.isnan(least), self.cost(start) - self.cost(v), least)
         return least - accuracy * sum_by_player(abs(self._charges * (v - start)))
 

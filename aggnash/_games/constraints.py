@@ -16,7 +16,7 @@ from aggnash._games.game import Game, require_a_library_game
 from aggnash._games.players import PlayersGame
 from aggnash._games.shared import Rows, SharedRows
 from aggnash._games.starts import neighbour, regular_start, require_shape
-from aggnash._support.arrays import rows
+from aggnash._support.arrays import all_finite, row_length
 from aggnash_core import Array, Function
 
 AnyGame = TypeVar("AnyGame", bound=Game)
@@ -135,8 +135,8 @@ def _checked_cap(game: Game, usage: Function, usage_ub: ArrayLike) -> Array:
         used = usage(neighbour(game, game.strategies.project(np.ones(game.shape))))
     require_shape("the usage", used, (game.n_players, *np.shape(used)[1:2]))
     cap = np.array(usage_ub, float)
-    n_columns = rows(used).shape[1]
-    if cap.shape not in ((), (n_columns,)) or not np.isfinite(cap).all():
+    n_columns = row_length(used)
+    if cap.shape not in ((), (n_columns,)) or not all_finite(cap):
         raise ValueError(
             f"usage_ub must be a finite number, or one for each of the usage's {n_columns} columns, "
             f"not {usage_ub!r}"
@@ -160,7 +160,7 @@ def _checked_rows(game: Game, kind: str, A: Matrix | None, b: ArrayLike | None) 
         raise ValueError(
             f"A_{kind} must have shape ({len(side)}, {width}), one row per b, not {matrix.shape}"
         )
-    if not (np.isfinite(matrix.data).all() and np.isfinite(side).all()):
+    if not (all_finite(matrix.data) and all_finite(side)):
         raise ValueError(f"A_{kind} and b_{kind} must be finite: leave out the rows that have no limit")
     return matrix, side
 
@@ -171,8 +171,8 @@ def _rows_of_the_total(
     """Return the rows sign * sum_i x_i <= sign * bound, except those that have no limit."""
     n_entries = math.prod(game.shape[1:])
     if bound is None:
-        return sp.csr_array((0, game.n_players * n_entries)), np.zeros(0)
-    if isinstance(game, PlayersGame) and len(set(game._product.sizes)) > 1:
+        bound = sign * np.inf
+    elif isinstance(game, PlayersGame) and len(set(game._product.sizes)) > 1:
         raise ValueError(f"decisions of different sizes have no sum for {name} to bound: give A_ub and b_ub")
     side = sign * np.array(bound, float)
     if side.shape not in ((), (n_entries,)) or not (side > -np.inf).all():

@@ -12,7 +12,16 @@ from aggnash._games.conventions import conventions_of
 from aggnash._games.linearization import Linearization
 from aggnash._games.sets import projection_jacobians
 from aggnash._support import blocks
-from aggnash._support.arrays import Gain, by_row, choose_rows, per_player, rows, size, typical_sizes
+from aggnash._support.arrays import (
+    Gain,
+    by_row,
+    choose_rows,
+    finite_or,
+    per_player,
+    rows,
+    size,
+    typical_sizes,
+)
 from aggnash._support.by_player import sum_by_player
 from aggnash_core import Array
 
@@ -54,7 +63,7 @@ def concavity(near: Linearization) -> Array:
         return np.zeros(len(hessian))
     root = np.sqrt(rows(near.steps))
     hessian = root[:, :, None] * blocks.dense(hessian) * root[:, None, :]
-    hessian = np.nan_to_num(hessian + hessian.swapaxes(1, 2), posinf=0, neginf=0) / 2
+    hessian = finite_or(hessian + hessian.swapaxes(1, 2), 0) / 2
     diagonal = hessian.diagonal(axis1=1, axis2=2)
     if (2 * diagonal >= abs(hessian).sum(axis=2)).all():  # convex by Gershgorin's theorem
         return np.zeros(len(hessian))

@@ -9,7 +9,7 @@ from aggnash._games.derivatives.jacobians import jacobian_blocks
 from aggnash._games.derivatives.slopes import slopes
 from aggnash._games.game import Game
 from aggnash._games.shared import Rows, SharedRows
-from aggnash._support.arrays import by_row, size
+from aggnash._support.arrays import by_row, size, value_or_nan
 from aggnash._support.refusals import refuse_rows
 from aggnash_core import Array, Function, StrategySet
 
@@ -79,10 +79,7 @@ class CurvedRows(Rows):
 
     def _used(self, x: Array) -> Array:
         """Return every player's usage, with shape (N, caps). Outside its domain it is NaN."""
-        try:
-            return self._traced(x)
-        except (ValueError, ArithmeticError):
-            return np.full((len(x), len(self.cap)), np.nan)
+        return value_or_nan(self._traced, x, (len(x), len(self.cap)))
 
     def _traced(self, x: Array) -> Array:
         """Call the user's functions on 1 * x, which is a copy through which derivatives still pass."""

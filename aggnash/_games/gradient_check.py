@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from aggnash._games.conventions import Conventions, conventions_of
 from aggnash._games.game import Game
 from aggnash._games.starts import neighbour, regular_start
-from aggnash._support.arrays import per_player, typical_sizes
+from aggnash._support.arrays import all_finite, per_player, typical_sizes
 from aggnash._support.refusals import list_rows
 from aggnash_core import Array
 
@@ -88,7 +88,7 @@ def _sample(game: Game, centre: Array, samples: int) -> list[_Sample]:
         eta = game.contribution(neighbour(game, x, samples + seed, _REACH))
         eta = (eta + 3 * eta.mean(axis=0)) / 4
         slope = _slope_of_the_cost(game, x, eta, conventions_of(game))
-        if np.isfinite(slope).all():
+        if all_finite(slope):
             points.append(_Sample(x, eta, slope))
     if not points:
         raise ValueError("the cost is not finite at any sampled point: give an x0 inside its domain")

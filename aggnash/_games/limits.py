@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aggnash._support.arrays import all_finite
 from aggnash_core import Array
 
 _Rows = tuple[ArrayLike | None, ArrayLike | None]  # a matrix and its right-hand side, as a user gives them
@@ -41,7 +42,7 @@ def stacked(at_most: _Rows, exactly: _Rows, lower: ArrayLike, upper: ArrayLike, 
         raise ValueError(
             "give matrices (rows, n) or (N, rows, n), with one b for each row, and bounds (n,) or (N, n)"
         ) from None
-    if A.ndim != 3 or not (np.isfinite(A).all() and np.isfinite(b).all()):
+    if A.ndim != 3 or not (all_finite(A) and all_finite(b)):
         raise ValueError("a polyhedron needs matrices of finite numbers: leave out unbounded rows")
     lengths = np.linalg.norm(A, axis=2)
     lengths[lengths == 0] = 1

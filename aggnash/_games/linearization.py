@@ -13,7 +13,7 @@ from aggnash._games.game import Game
 from aggnash._games.quadratic import is_quadratic
 from aggnash._games.shared import SharedRows, price_steps, row_weights
 from aggnash._support import blocks
-from aggnash._support.arrays import Gain, by_row, per_player, rows, size
+from aggnash._support.arrays import Gain, by_row, per_player, positive_or, rows, size
 from aggnash._support.by_player import sum_by_player
 from aggnash_core import ROUND_OFF, Array, Box
 
@@ -133,8 +133,8 @@ class Linearization:
             stiffest = np.maximum(per_player(self.curvature), _least_positive(linear))
             softest = np.minimum(stiffest, _SPREAD * _least_positive(softest))
         fallback = size(stiffest) or 1
-        steps = 1 / np.where(stiffest > 0, stiffest, fallback)
-        long_steps = 1 / np.where(softest > 0, softest, fallback)
+        steps = 1 / positive_or(stiffest, fallback)
+        long_steps = 1 / positive_or(softest, fallback)
         return steps, long_steps
 
     def _effective_rows(self, shared: SharedRows) -> sp.csr_array:
@@ -170,7 +170,7 @@ def _without_outliers(A: sp.csr_array, effects: Array, held: Array) -> sp.csr_ar
     A = A.copy()
     row = A.tocoo().row
     usual = np.full(A.shape[0], np.inf)
-    np.minimum.at(usual, row, np.where(effects > 0, effects, np.inf))
+    np.minimum.at(usual, row, positive_or(effects, np.inf))
     np.maximum.at(usual, row, np.where(held.ravel()[A.indices], 0, effects))
     A.data[effects > _SPREAD * usual[row]] = 0
     return A
@@ -178,5 +178,5 @@ def _without_outliers(A: sp.csr_array, effects: Array, held: Array) -> sp.csr_ar
 
 def _least_positive(array: Array) -> Gain:
     """Return the least positive value of each player's row, or 0 if there is none, shaped to broadcast."""
-    least = rows(np.where(array > 0, array, np.inf)).min(axis=1)
+    least = rows(positive_or(array, np.inf)).min(axis=1)
     return by_row(np.where(least < np.inf, least, 0), array)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from aggnash._games.faces import Faces, rows_on
 from aggnash._games.limits import Limits, stacked, with_bounds_apart
 from aggnash._games.sets import ShapedSet, refuse_empty
-from aggnash._support.arrays import SUM_ROUND_OFF, size
+from aggnash._support.arrays import SUM_ROUND_OFF, all_finite, size
 from aggnash._support.blocks import Whole, dense
 from aggnash_core import Array, Box, whole
 
@@ -98,7 +98,7 @@ class Polyhedron(ShapedSet):
         unsolved = np.flatnonzero(~solved)
         for i in unsolved:
             found = self._nearest(int(i), nearest[i])
-            if found is None and np.isfinite(x[i]).all():
+            if found is None and all_finite(x[i]):
                 raise RuntimeError(
                     f"the QP solver failed on player {i}: "
                     "remove nearly parallel rows, or rescale a huge coefficient"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from aggnash._support.arrays import Shape, read_only
+from aggnash._support.arrays import Shape, positive_or, read_only
 from aggnash._support.by_player import sum_by_player
 from aggnash_core import Array
 
@@ -123,7 +123,7 @@ class SharedRows(Rows):
 def row_weights(A: sp.csr_array) -> Array:
     """Return the weights over which each row's excess is in the units of x. An empty row has 1."""
     sums = abs(A).sum(axis=1)
-    return np.where(sums > 0, sums, 1)
+    return positive_or(sums, 1)
 
 
 def price_steps(A: sp.csr_array, steps: Array) -> Array:
@@ -132,4 +132,4 @@ def price_steps(A: sp.csr_array, steps: Array) -> Array:
     That is one over the diagonal of the Schur complement A diag(steps) A^T. An empty row has 1.
     """
     diagonal = A.power(2) @ steps.ravel()
-    return 1 / np.where(diagonal > 0, diagonal, 1)
+    return 1 / positive_or(diagonal, 1)

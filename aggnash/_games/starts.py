@@ -10,7 +10,16 @@ from numpy.typing import ArrayLike
 from aggnash._games.derivatives.differences import SlopeError
 from aggnash._games.game import Game, require_a_library_game
 from aggnash._games.kinds import tied
-from aggnash._support.arrays import Shape, State, choose_rows, per_player, rows, size, typical_sizes
+from aggnash._support.arrays import (
+    Shape,
+    State,
+    all_finite,
+    choose_rows,
+    per_player,
+    rows,
+    size,
+    typical_sizes,
+)
 from aggnash._support.by_player import sum_by_player
 from aggnash._support.refusals import Names, refuse_rows
 from aggnash_core import Array, Function
@@ -46,7 +55,7 @@ def feasible_start(game: Game, x0: ArrayLike | None) -> Array:
         phi = game.contribution(x)
         require_finite(game, "the contribution", phi, (game.n_players, *np.shape(phi)[1:2]))
         require_shape("the gradient", game.gradient(x, phi), game.shape)
-        if game.shared and not np.isfinite(game.shared.excess(x)).all():
+        if game.shared and not all_finite(game.shared.excess(x)):
             raise ValueError("the usage is not finite at the start: check it, or give another x0")
     return x
 

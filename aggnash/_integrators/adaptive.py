@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
 from scipy.integrate import RK45
 
 from aggnash._integrators.stiff import implicit_if_it_pays, stable_step
 from aggnash._integrators.system import Steps, System
-from aggnash._support.arrays import between
+from aggnash._support.arrays import all_finite, between
 from aggnash_core import Array, positive, whole
 
 _FIRST_REVIEW = 10  # steps, by which RK45 has found its pace
@@ -47,7 +46,7 @@ class Adaptive:
         rtol = positive("rtol", self.rtol)
         atol = positive("atol", self.atol)
         rate = system.field(t, z)
-        if not np.isfinite(rate).all():
+        if not all_finite(rate):
             yield t, rate  # RK45 would never return, whereas `simulate` stops at a NaN
         solver = RK45(system.field, t, z, times[-1], rtol=rtol, atol=atol)
         for step in range(whole("max_steps", self.max_steps)):

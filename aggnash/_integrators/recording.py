@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from aggnash._games.copies import on_copies
 from aggnash._integrators.system import System
-from aggnash._support.arrays import State
+from aggnash._support.arrays import State, all_finite
 from aggnash._support.memory import physical_memory
 from aggnash_core import Array
 
@@ -54,7 +54,7 @@ class Recorder:
         """Record a point if its time has come."""
         if self._done < len(self.times) and t == self.times[self._done]:
             for column, value in zip(self._table, self._row(z), strict=True):
-                if not np.isfinite(value).all():
+                if not all_finite(value):
                     raise RuntimeError("an estimate or a recorded value is not finite")
                 column[self._done] = value
             self._done += 1

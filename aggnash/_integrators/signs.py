@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from aggnash._networks.network import Network
 from aggnash._networks.queries import is_strongly_connected
-from aggnash._support.arrays import by_row, size
+from aggnash._support.arrays import all_finite, by_row, size
 from aggnash_core import Array
 
 _MOST_STEPS = 100_000  # a path of N nodes may need a few times N
@@ -31,7 +31,7 @@ class SparseSignStep:
         self._flows: Array | None = None
 
     def __call__(self, y: Array) -> Array:
-        if not len(self._capacity) or not np.isfinite(y).all():
+        if not len(self._capacity) or not all_finite(y):
             return y
         mean = y.mean(axis=0)
         if self._connected and abs(y - mean).sum(axis=0).max() <= 2 * self._capacity.min():

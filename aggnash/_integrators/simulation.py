@@ -19,7 +19,7 @@ from aggnash._networks.channel import Channel, Mail, Wire
 from aggnash._networks.matching import network_for, player_names
 from aggnash._networks.network import Graph, Network
 from aggnash._networks.switching import resumed_pieces
-from aggnash._support.arrays import State, between, flatten, player_indices, rows, size
+from aggnash._support.arrays import State, all_finite, between, flatten, player_indices, rows, size
 from aggnash._support.refusals import list_rows
 from aggnash_core import Array, positive
 
@@ -200,7 +200,7 @@ def _wire_for(network: Network, method: Method, mail: Mail) -> Wire | None:
 
 
 def _first_state(game: Game, method: Method, x0: ArrayLike | None, state0: State | None) -> State:
-    if x0 is not None and np.shape(x0) == game.shape and np.isfinite(x0).all():
+    if x0 is not None and np.shape(x0) == game.shape and all_finite(x0):
         given = np.array(x0, float)
         nearest = game.strategies.project(given.copy())
         if np.allclose(nearest, given, atol=_PRINTED * min(size(given), 1)):  # it was only rounded

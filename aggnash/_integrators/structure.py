@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from aggnash._games.derivatives.jacobians import forward_differences
 from aggnash._integrators.system import System
-from aggnash._support.arrays import DIFFERENCE_STEP, rows
+from aggnash._support.arrays import DIFFERENCE_STEP, finite_or, rows
 from aggnash._support.blocks import as_sparse
 from aggnash_core import ROUND_OFF, Array
 
@@ -76,7 +76,7 @@ class Structure:
         at = z[self._slots]
         steps = difference_steps(self._system, z, self._typical) + DIFFERENCE_STEP * abs(z)
         blocks = forward_differences(rates_by_player, at, rates_by_player(at), steps[self._slots])
-        return as_sparse(np.nan_to_num(blocks, posinf=0, neginf=0))
+        return as_sparse(finite_or(blocks, 0))
 
 
 class _CentredLaplacian:

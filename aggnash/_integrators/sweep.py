@@ -15,6 +15,7 @@ from aggnash._integrators.simulation import simulate
 from aggnash._integrators.trajectory import Trajectory
 from aggnash._networks.matching import network_for
 from aggnash._networks.network import Graph
+from aggnash._support.refusals import require_one_or_each
 from aggnash_core import positive, whole
 
 
@@ -56,8 +57,7 @@ def sweep(
     >>> [run.x.shape for run in ag.sweep(ag.paper_game(), ag.paper_graph(), methods, 10)]
     [(2, 20), (2, 20), (2, 20)]
     """
-    if np.shape(t_final) not in ((), (len(methods),)):
-        raise ValueError(f"give one t_final, or one for each of the {len(methods)} methods")
+    require_one_or_each("t_final", t_final, len(methods), "methods")
     network = network_for(game, graph)
     runs = []
     for method, end in zip(methods, np.broadcast_to(t_final, len(methods)), strict=True):

@@ -12,7 +12,7 @@ from aggnash._integrators.method import Method
 from aggnash._integrators.system import MOST_FIXED_STEPS, Integrator, Steps, System
 from aggnash._networks.channel import Wire
 from aggnash._networks.network import Network
-from aggnash._support.arrays import State, flatten, rows
+from aggnash._support.arrays import State, flatten, row_length
 from aggnash_core import Array, whole
 
 
@@ -42,8 +42,8 @@ class DiscreteMethod(Method):
 
     def numbers_sent(self, game: Game, network: Network, state: State) -> float:
         """Return how many numbers cross links in a round: by default, one estimate on every link."""
-        n_links = np.count_nonzero(network.laplacian.data < 0)
-        return n_links * rows(self.estimates(game, state)).shape[1]
+        n_links = int(np.count_nonzero(network.laplacian.data < 0))
+        return n_links * row_length(self.estimates(game, state))
 
     def _sent_in(self, rounds: range, game: Game, network: Network, state: State) -> float:
         """Return how many numbers cross links in these rounds, during which the network stays fixed."""

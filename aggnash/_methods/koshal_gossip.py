@@ -11,7 +11,7 @@ from aggnash._methods.koshal_sync import KoshalSync
 from aggnash._networks.channel import Wire, links_of
 from aggnash._networks.network import Network
 from aggnash._networks.queries import require_undirected
-from aggnash._support.arrays import State, rows
+from aggnash._support.arrays import State, row_length
 from aggnash_core import whole
 
 
@@ -97,4 +97,4 @@ class KoshalGossip(KoshalSync):
 
 
 def _numbers_in_a_call(state: State) -> int:
-    return 2 * rows(state[1]).shape[1]
+    return 2 * row_length(state[1])

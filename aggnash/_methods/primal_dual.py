@@ -11,7 +11,7 @@ from aggnash._games.shared import Rows
 from aggnash._methods.ratio_tracking import RatioTracking
 from aggnash._networks.network import Network
 from aggnash._support.arrays import Gain, State, by_row
-from aggnash._support.refusals import each_positive
+from aggnash._support.refusals import each_positive, require_one_or_each
 from aggnash_core import Array, gradient_play
 
 
@@ -71,9 +71,7 @@ class PrimalDual(RatioTracking):
         object.__setattr__(self, "rho", each_positive("rho", rho))
 
     def check(self, game: Game, network: Network) -> None:
-        n_rows = len(_rows(game).b)
-        if np.shape(self.rho) not in ((), (n_rows,)):
-            raise ValueError(f"give one rho, or one for each of the {n_rows} rows")
+        require_one_or_each("rho", self.rho, len(_rows(game).b), "rows")
 
     def start(self, game: Game, x: Array) -> State:
         """Return (x, theta, w, psi, price), where psi tracks y, and the price stands for lambda / rho.

@@ -11,8 +11,8 @@ from aggnash._integrators.method import require_no_shared_constraints
 from aggnash._methods.discrete import MixingMethod
 from aggnash._networks.channel import Channel, Wire
 from aggnash._networks.network import Network
-from aggnash._support.arrays import Gain, State, by_row, rows
-from aggnash._support.refusals import each_positive
+from aggnash._support.arrays import Gain, State, by_row, row_length
+from aggnash._support.refusals import each_positive, require_one_or_each
 from aggnash_core import Array, gradient_play
 
 _FAINTEST = 1e-12  # a player of less weight sends nothing, as the running sums would round its share away
@@ -71,8 +71,7 @@ class RobustTracking(MixingMethod):
 
     def check(self, game: Game, network: Network) -> None:
         require_no_shared_constraints(game, self)
-        if np.shape(self.alpha) not in ((), (game.n_players,)):
-            raise ValueError(f"give one alpha, or one for each of the {game.n_players} players")
+        require_one_or_each("alpha", self.alpha, game.n_players, "players")
 
     def start(self, game: Game, x: Array) -> State:
         """Return (x, mass, weight). The totals S and R travel with the channel's messages."""
@@ -99,10 +98,10 @@ class RobustTracking(MixingMethod):
 
     def numbers_sent(self, game: Game, network: Network, state: State) -> float:
         """Count a mass and a weight on every link. A channel carries both twice, and the round's number."""
-        in_a_message = rows(state[1]).shape[1] + 1
+        in_a_message = row_length(state[1]) + 1
         if isinstance(network, Channel):
             in_a_message = 2 * in_a_message + 1
-        return np.count_nonzero(network.laplacian.data < 0) * in_a_message
+        return int(np.count_nonzero(network.laplacian.data < 0)) * in_a_message
 
 
 def _push(network: Network, held: Array) -> Array:

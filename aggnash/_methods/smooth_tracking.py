@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from aggnash._games.game import Game
 from aggnash._integrators.method import Method
 from aggnash._networks.network import Network
 from aggnash._support.arrays import Gain, State, by_row
-from aggnash._support.refusals import each_positive
+from aggnash._support.refusals import each_positive, require_one_or_each
 from aggnash_core import Array, gradient_play, positive, smooth_tracker
 
 
@@ -57,8 +55,7 @@ class SmoothTracking(Method):
         positive("beta", self.beta)
 
     def start(self, game: Game, x: Array) -> State:
-        if np.shape(self.alpha) not in ((), (len(x),)):
-            raise ValueError(f"give one alpha, or one for each of the {len(x)} players")
+        require_one_or_each("alpha", self.alpha, len(x), "players")
         return super().start(game, x)
 
     def field(self, game: Game, network: Network, state: State) -> State:

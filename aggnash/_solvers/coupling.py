@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 
 from aggnash._games.linearization import Linearization
 from aggnash._support import blocks
+from aggnash._support.arrays import finite_or
 from aggnash._support.blocks import SquareBlocks, Whole
 from aggnash_core import Array
 
@@ -37,7 +38,7 @@ class Coupling:
         of_prices = [_compact(near.shared.A).T] if near.shared else []
         self.U = _side_by_side([_stacked(near.dG_deta), *of_prices])
         self.V = _side_by_side([_stacked(blocks.transposed(near.dphi_dx) / len(near.x)), *of_prices]).T
-        self.metric = np.nan_to_num(np.sqrt((self.U**2).sum(axis=0) / (self.V**2).sum(axis=1)), posinf=0)
+        self.metric = finite_or(np.sqrt((self.U**2).sum(axis=0) / (self.V**2).sum(axis=1)), 0)
 
     def loop_gain(self, K: SquareBlocks) -> Matrix:
         """Return V K U, the sum over the players of how each one's response K feeds y back to itself."""
@@ -46,7 +47,7 @@ class Coupling:
         if isinstance(K, Whole):
             return _compact(V @ (blocks.as_sparse(K.blocks) @ U))
         if not sp.issparse(U):
-            return V @ K.times_columns(U)
+            return V @ K.times(U)
         left = _compact(V @ blocks.as_sparse(K.left[:, :, None]))
         right = _compact(blocks.as_sparse(K.right[:, None, :]) @ U)
         return _compact(V @ sp.diags_array(K.diagonal.ravel()) @ U - left @ right)

@@ -13,7 +13,7 @@ from aggnash._solvers.piecewise import Piecewise
 from aggnash._solvers.proximal import ProximalGame, Step
 from aggnash._solvers.residual import Search
 from aggnash._solvers.results import ConvergenceError
-from aggnash._support.arrays import rows, size
+from aggnash._support.arrays import row_length, size
 from aggnash_core import Array
 
 _STEPS_TO_HALVE = 300  # the residual; a well-behaved game takes fewer than ten steps in all
@@ -97,7 +97,7 @@ class Newton(Search):
 
     def _go_to(self, near: Piecewise) -> None:
         super()._go_to(near)
-        self._means.count(rows(near.eta).shape[1] + len(near.prices), times=_MEANS_OF_A_TEST)
+        self._means.count(row_length(near.eta) + len(near.prices), times=_MEANS_OF_A_TEST)
 
     def _try_a_step(self) -> Step | None:
         """Take a step and return it, or else look for the kinks that may have made it fail."""

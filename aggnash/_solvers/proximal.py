@@ -15,7 +15,7 @@ from aggnash._solvers.piecewise import Piecewise
 from aggnash._solvers.residual import Residual
 from aggnash._solvers.responses import Response, Responses
 from aggnash._support import blocks
-from aggnash._support.arrays import rows, size
+from aggnash._support.arrays import all_finite, row_length, rows, size
 from aggnash_core import Array
 
 _PRICE_WEIGHT = 1e-2  # of the players' weight, as bounds and the coupling both flatten the dual
@@ -67,7 +67,7 @@ class ProximalGame:
         self._means = means
         self._tol = tol
         self._coupling = Coupling(near)
-        self._m = rows(near.eta).shape[1]
+        self._m = row_length(near.eta)
         self._room = np.append(np.full(self._m, np.inf), near.room)  # by which each entry of y may fall
         # A cost that curves downwards gets enough weight to be convex, or Newton's method would climb.
         self._W = (weight + 2 * concavity(near)[:, None]) / rows(near.steps)
@@ -93,7 +93,7 @@ class ProximalGame:
             if near.constraints:
                 gradient = gradient + rows(near.constraints.charges_at(profile, prices))
             self._means.count(len(self._E))
-            if np.isfinite(gradient).all():
+            if all_finite(gradient):
                 break
         else:
             return Step(profile, near.prices, np.inf, effort)

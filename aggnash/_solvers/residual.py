@@ -8,7 +8,7 @@ import numpy as np
 
 from aggnash._games.curvature import bend
 from aggnash._solvers.piecewise import Piecewise
-from aggnash._support.arrays import by_row, per_player, size
+from aggnash._support.arrays import by_row, per_player, positive_or, size
 from aggnash._support.by_player import size_by_player, sum_by_player
 from aggnash_core import Array, Box
 
@@ -80,7 +80,7 @@ class Search:
         near = self.near
         way = _WELL_PAST * self._tol
         length = size_by_player(near.response / self.residual.sizes)
-        wanted = near.response * by_row(way / np.where(length > 0, length, np.inf), near.x)
+        wanted = near.response * by_row(way / positive_or(length, np.inf), near.x)
         step = near.game.strategies.project(near.x + wanted) - near.x
         went_on = size_by_player(step / self.residual.sizes) > _UNBLOCKED * way
         if not went_on.any():

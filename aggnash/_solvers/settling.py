@@ -21,7 +21,7 @@ from aggnash._solvers.newton import Newton
 from aggnash._solvers.piecewise import Piecewise
 from aggnash._solvers.residual import Search
 from aggnash._solvers.results import ConvergenceError, Equilibrium
-from aggnash._support.arrays import size
+from aggnash._support.arrays import all_finite, size, value_or_nan
 from aggnash._support.refusals import list_rows
 from aggnash._theory.error_bound import error_bound
 from aggnash_core import ROUND_OFF, Array
@@ -146,17 +146,10 @@ class _Movers:
                 self._left_by_one.append(found.x)
             start = found.x.copy()
             start[moving] = found.responses[moving]
-            if _is_in_the_domain(self._game, start):
+            gradient = value_or_nan(self._game.pseudo_gradient, start, start.shape)
+            if all_finite(gradient):  # it may not be, as when all quit a contest together
                 return start
         return None
-
-
-def _is_in_the_domain(game: Game, x: Array) -> bool:
-    """Tell whether the gradient exists at x. It may not, as when all quit a contest together."""
-    try:
-        return bool(np.isfinite(game.pseudo_gradient(x)).all())
-    except (ValueError, ArithmeticError):
-        return False
 
 
 def _has_an_unfit_cost(game: Game, x: Array) -> bool:

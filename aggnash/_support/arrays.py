@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from aggnash._support.refusals import refuse_rows
-from aggnash_core import Array
+from aggnash_core import Array, Function
 
 Gain = float | Array  # one number, or one per player
 Shape = tuple[int, ...]
@@ -25,9 +25,37 @@ def rows(array: Array) -> Array:
     return array.reshape(len(array), -1)
 
 
+def row_length(array: Array) -> int:
+    """Return how many entries each player has."""
+    return rows(array).shape[1]
+
+
 def size(array: Array) -> float:
     """Return the largest magnitude."""
     return float(np.abs(array).max(initial=0))
+
+
+def all_finite(values: ArrayLike) -> bool:
+    """Tell whether no value is infinite or NaN."""
+    return bool(np.isfinite(values).all())
+
+
+def finite_or(values: ArrayLike, fallback: float) -> Array:
+    """Replace each value that is infinite or NaN."""
+    return np.where(np.isfinite(values), values, fallback)
+
+
+def positive_or(values: Array, fallback: Gain) -> Array:
+    """Replace each value that is not positive."""
+    return np.where(values > 0, values, fallback)
+
+
+def value_or_nan(function: Function, x: Array, shape: Shape | int) -> Array:
+    """Return function(x), or NaN in this shape if it raises, as `math.log` does outside its domain."""
+    try:
+        return function(x)
+    except (ValueError, ArithmeticError):
+        return np.full(shape, np.nan)
 
 
 def beyond_round_off(difference: float, terms: float) -> float:
@@ -48,7 +76,7 @@ def per_player(array: Array) -> Array:
 def typical_sizes(x: Array) -> Array:
     """Return each entry's magnitude. One at zero takes that of its player, or else of anyone, or else 1."""
     sizes = np.where(x != 0, abs(x), per_player(abs(x)))
-    return np.where(sizes > 0, sizes, size(x) or 1)
+    return positive_or(sizes, size(x) or 1)
 
 
 def choose_rows(mask: Array, chosen: Array, others: Array) -> Array:

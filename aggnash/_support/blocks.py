@@ -53,9 +53,9 @@ def absolute_row_sums(blocks: Array) -> Array:
 
 def norms(blocks: Array) -> Array:
     """Bound each block's spectral norm, by its largest row and column sums."""
-    if is_diagonal(blocks):
-        return abs(blocks).max(axis=1)
-    return np.sqrt(abs(blocks).sum(axis=1).max(axis=1) * abs(blocks).sum(axis=2).max(axis=1))
+    by_rows = absolute_row_sums(blocks).max(axis=1)
+    by_columns = absolute_row_sums(transposed(blocks)).max(axis=1)
+    return np.sqrt(by_rows) * np.sqrt(by_columns)
 
 
 def as_sparse(blocks: Array) -> sp.csr_array:
@@ -74,14 +74,10 @@ class DiagonalLessRankOne(NamedTuple):
     right: Array
 
     def times(self, v: Array) -> Array:
-        """Multiply each block by its player's row of v."""
-        return self.diagonal * v - self.left * np.einsum("ij,ij->i", self.right, v)[:, None]
-
-    def times_columns(self, matrix: Array) -> Array:
-        """Multiply the block-diagonal matrix by one with a row for every entry of every player."""
-        by_player = matrix.reshape(*self.left.shape, -1)
+        """Multiply each block by its player's row of v, or by each column of a matrix with N n rows."""
+        by_player = v.reshape(*self.left.shape, -1)
         rank_one = self.left[:, :, None] * np.einsum("ij,ijk->ik", self.right, by_player)[:, None, :]
-        return (self.diagonal[:, :, None] * by_player - rank_one).reshape(matrix.shape)
+        return (self.diagonal[:, :, None] * by_player - rank_one).reshape(v.shape)
 
     def dense(self) -> Array:
         """Return the whole blocks."""

@@ -24,6 +24,12 @@ def each_positive(name: str, values: Any) -> float | Array:
     return array.astype(float)
 
 
+def require_one_or_each(name: str, values: Any, count: int, things: str) -> None:
+    """Refuse anything but a single value, or one for each of so many things."""
+    if np.shape(values) not in ((), (count,)):
+        raise ValueError(f"give one {name}, or one for each of the {count} {things}")
+
+
 def list_rows(mask: Array, names: Names = None) -> str:
     """List the rows in which a mask holds anywhere, by name or else by index."""
     rows = np.unique(np.nonzero(mask)[0])

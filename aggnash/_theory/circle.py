@@ -18,7 +18,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, helmert, solve_continuous_are
 
 from aggnash._games.quadratic import QuadraticGame
-from aggnash._support.arrays import EPSILON, decay_rate, rows
+from aggnash._support.arrays import EPSILON, all_finite, decay_rate, rows
 from aggnash._theory.decay import Decay
 from aggnash._theory.mixing import Mixing
 from aggnash_core import Array
@@ -160,7 +160,7 @@ class _LureSystem(NamedTuple):
 def is_proof(witness: Witness) -> bool:
     """Check that P > 0 and that the Riccati inequality holds, each by more than round-off can explain."""
     rate, A, B, K, _, P = witness
-    if not np.isfinite(P).all():
+    if not all_finite(P):
         return False
     cross = P @ B + K.T
     riccati = A.T @ P + P @ A + 2 * rate * P + cross @ cross.T / 2

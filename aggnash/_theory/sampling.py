@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from aggnash._games.game import Game
 from aggnash._games.linearization import Linearization, gradient_jacobians
 from aggnash._games.starts import regular_start
-from aggnash._support.arrays import SUM_ROUND_OFF, size
+from aggnash._support.arrays import SUM_ROUND_OFF, all_finite, size
 from aggnash._support.blocks import as_sparse, dense, transposed
 from aggnash_core import Array, Constants, positive, whole
 
@@ -64,7 +64,7 @@ def estimate_constants(
         with np.errstate(all="ignore"):
             near = Linearization(game, x)
             at_wrong_estimates = gradient_jacobians(game, x, game.contribution(other))
-        if not np.isfinite(near.gradient).all():
+        if not all_finite(near.gradient):
             raise ValueError("the gradient is not finite at a sampled point: give an x0 and a smaller radius")
         dphi_dx = dense(near.dphi_dx)
         for dG_dx, dG_deta in map(dense, (near.dG_dx, near.dG_deta)), at_wrong_estimates:

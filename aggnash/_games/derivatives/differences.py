@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from aggnash._support.arrays import finite_or
 from aggnash._support.refusals import list_rows
 from aggnash_core import Array, Function
 
@@ -122,8 +123,8 @@ def _extrapolate(
         # that explode with the step, as an exponential's do far beyond its own scale, tell nothing.
         exploded = going & (steep > 0) & ~(old_steep < _EXPLOSION * steep)
         largest = np.where(exploded, abs(here), largest)
-        largest = np.fmax(largest, np.nan_to_num(np.fmax(abs(right), abs(left)), posinf=0))
-        steepest = np.fmax(np.where(exploded, 0, steepest), np.nan_to_num(steep, posinf=0))
+        largest = np.fmax(largest, finite_or(np.fmax(abs(right), abs(left)), 0))
+        steepest = np.fmax(np.where(exploded, 0, steepest), finite_or(steep, 0))
         noise = _ROUND_OFF * largest / abs(ahead)
         least_noise = np.minimum(least_noise, noise)
 

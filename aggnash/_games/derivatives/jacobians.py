@@ -14,7 +14,16 @@ import numpy as np
 
 from aggnash._games.derivatives.differences import SlopeError
 from aggnash._support import blocks
-from aggnash._support.arrays import SUM_ROUND_OFF, Gain, choose_rows, rows, size, typical_sizes
+from aggnash._support.arrays import (
+    SUM_ROUND_OFF,
+    Gain,
+    choose_rows,
+    finite_or,
+    rows,
+    size,
+    typical_sizes,
+    value_or_nan,
+)
 from aggnash._support.by_player import size_by_player
 from aggnash_core import Array, Function
 
@@ -53,10 +62,8 @@ def jacobian_blocks(
 
     def change(multiples: Gain) -> Array:
         """Return the effect of about these multiples of all steps at once, or NaN outside the domain."""
-        try:
-            return rows(function(at + (multiples * move).reshape(at.shape))) - here
-        except (ValueError, ArithmeticError):
-            return np.nan * here
+        there = at + (multiples * move).reshape(at.shape)
+        return rows(value_or_nan(function, there, here.shape)) - here
 
     def entrywise(entries: Array) -> Array:
         """Return the values as if each entry were a row of its own."""
@@ -158,7 +165,7 @@ class _Probe:
             doubted &= ~(miss * abs(step[:, None]) <= SUM_ROUND_OFF * abs(self.here)).all(axis=1)
         if doubted.any():
             column = self._shortened(step, column, doubted, own)
-        return np.where(np.isfinite(column), column, 0)
+        return finite_or(column, 0)
 
     def _visible(self, step: Array, column: Array, matters: Array) -> tuple[Array, Array]:
         """Step the other way out of a domain, and further within it where round-off drowns the change."""

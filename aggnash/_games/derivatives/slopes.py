@@ -12,7 +12,7 @@ from aggnash._games.derivatives.differences import SlopeError, extrapolated_slop
 from aggnash._games.derivatives.jacobians import unequal_shares
 from aggnash._games.derivatives.reverse import reverse_gradient
 from aggnash._games.derivatives.tracing import complex_step
-from aggnash._support.arrays import rows, size
+from aggnash._support.arrays import row_length, rows, size, value_or_nan
 from aggnash._support.by_player import size_by_player, sum_by_player
 from aggnash_core import Array, Box, Function, StrategySet
 
@@ -33,7 +33,7 @@ def slopes(cost: Function, x: Array, strategies: StrategySet) -> Array:
     with np.errstate(all="ignore"):
         here = values(cost, x)
         point = _Point(cost, x, here, strategies)
-        gradient = point.by_reverse_pass() if rows(x).shape[1] >= _FEWEST_FOR_REVERSE else None
+        gradient = point.by_reverse_pass() if row_length(x) >= _FEWEST_FOR_REVERSE else None
         if gradient is None:
             gradient = point.entry_by_entry()
     return np.where(np.isfinite(here)[:, None], gradient, np.nan).reshape(x.shape)
@@ -41,10 +41,7 @@ def slopes(cost: Function, x: Array, strategies: StrategySet) -> Array:
 
 def values(cost: Function, x: Array) -> Array:
     """Return the costs, with NaN where the `math` module would raise for a point outside its domain."""
-    try:
-        found = np.asarray(cost(x.copy()))
-    except (ValueError, ArithmeticError):
-        return np.full(len(x), np.nan)
+    found = np.asarray(value_or_nan(cost, x.copy(), len(x)))
     return np.where(found.imag == 0, found.real, np.nan).reshape(len(x))
 
 
