@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,7 +71,9 @@ def game_from_cost(
     >>> ag.nash_equilibrium(game).x.round(6)
     array([5., 5.])
     """
-    return _VectorizedGame(cost, strategies, aggregate, price_taking, contribution, constants, names)
+    return _VectorizedGame(
+        cost, strategies, aggregate, price_taking, contribution, constants=constants, names=names
+    )
 
 
 def game_from_payoff(
@@ -113,7 +116,7 @@ def game_from_payoff(
     array([4., 4.])
     """
     return _VectorizedGame(
-        negated(payoff), strategies, aggregate, price_taking, contribution, constants, names
+        negated(payoff), strategies, aggregate, price_taking, contribution, constants=constants, names=names
     )
 
 
@@ -127,20 +130,12 @@ class _VectorizedGame(GameOfCosts):
         aggregate: str,
         price_taking: ArrayLike,
         contribution: Function | None,
-        constants: Constants | None,
-        names: Sequence[object] | None,
+        **options: Any,
     ) -> None:
         self._users_cost = cost
         self._users_contribution = contribution
         self._conventions = Conventions.checked(strategies.shape[0], aggregate, price_taking)
-        super().__init__(
-            self._gradient,
-            strategies,
-            contribution=contribution,
-            constants=constants,
-            cost=self._cost,
-            names=names,
-        )
+        super().__init__(self._gradient, strategies, contribution=contribution, cost=self._cost, **options)
         require_a_sound_cost(self)
 
     def _cost(self, x: Array, sigma: Array) -> Array:

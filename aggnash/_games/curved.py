@@ -9,7 +9,7 @@ from aggnash._games.derivatives.jacobians import jacobian_blocks
 from aggnash._games.derivatives.slopes import slopes
 from aggnash._games.game import Game
 from aggnash._games.shared import Rows, SharedRows
-from aggnash._support.arrays import by_row, size, value_or_nan
+from aggnash._support.arrays import by_row, positive_or, rows, size, value_or_nan
 from aggnash._support.refusals import refuse_rows
 from aggnash_core import Array, Function, StrategySet
 
@@ -27,9 +27,9 @@ class CurvedRows(Rows):
         self.cap = cap
         self._sets = sets
         self._n_affine = len(affine.b)
-        self.b = np.append(affine.b, self.cap)
-        self.one_sided = np.append(affine.one_sided, np.full(len(self.cap), True))
-        self.weight = np.append(affine.weight, np.where(self.cap == 0, 1, abs(self.cap)))
+        self.b = np.append(affine.b, cap)
+        self.one_sided = np.append(affine.one_sided, np.full(len(cap), True))
+        self.weight = np.append(affine.weight, positive_or(abs(cap), 1))
 
     def excess(self, x: Array) -> Array:
         return np.append(self.affine.excess(x), self._used(x).sum(axis=0) - self.cap)
@@ -83,7 +83,7 @@ class CurvedRows(Rows):
 
     def _traced(self, x: Array) -> Array:
         """Call the user's functions on 1 * x, which is a copy through which derivatives still pass."""
-        return np.concatenate([usage(1 * x).reshape(len(x), -1) for usage in self.usages], axis=1)
+        return np.concatenate([rows(usage(1 * x)) for usage in self.usages], axis=1)
 
     def __repr__(self) -> str:
         return f"{self.affine}, {len(self.cap)} usage"

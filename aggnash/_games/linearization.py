@@ -125,7 +125,7 @@ class Linearization:
             return None
 
     def _steps(self) -> tuple[Array, Array]:
-        """Only on a box may each entry have its own step, and then the two kinds are the same."""
+        """Return the short and the long steps. On a box each entry has its own, and the two are the same."""
         reach = _LONGEST_MOVE * (max(size(self.x), self.floor) or np.inf)
         linear = abs(self.gradient) / reach  # the curvature that a linear cost is given
         stiffest = softest = np.maximum(self.curvature, linear)
@@ -133,9 +133,7 @@ class Linearization:
             stiffest = np.maximum(per_player(self.curvature), _least_positive(linear))
             softest = np.minimum(stiffest, _SPREAD * _least_positive(softest))
         fallback = size(stiffest) or 1
-        steps = 1 / positive_or(stiffest, fallback)
-        long_steps = 1 / positive_or(softest, fallback)
-        return steps, long_steps
+        return 1 / positive_or(stiffest, fallback), 1 / positive_or(softest, fallback)
 
     def _effective_rows(self, shared: SharedRows) -> sp.csr_array:
         """Return the shared rows, without any huge coefficient whose entry is held at a bound.

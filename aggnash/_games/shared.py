@@ -66,7 +66,7 @@ class SharedRows(Rows):
         self.weight = row_weights(A)
 
         entries = A.tocoo()
-        magnitudes = np.where(entries.data == 0, np.inf, abs(entries.data))
+        magnitudes = positive_or(abs(entries.data), np.inf)
         self._least_coefficient = self.weight.copy()
         np.minimum.at(self._least_coefficient, entries.row, magnitudes)
 
@@ -122,8 +122,7 @@ class SharedRows(Rows):
 
 def row_weights(A: sp.csr_array) -> Array:
     """Return the weights over which each row's excess is in the units of x. An empty row has 1."""
-    sums = abs(A).sum(axis=1)
-    return positive_or(sums, 1)
+    return positive_or(abs(A).sum(axis=1), 1)
 
 
 def price_steps(A: sp.csr_array, steps: Array) -> Array:
@@ -131,5 +130,4 @@ def price_steps(A: sp.csr_array, steps: Array) -> Array:
 
     That is one over the diagonal of the Schur complement A diag(steps) A^T. An empty row has 1.
     """
-    diagonal = A.power(2) @ steps.ravel()
-    return 1 / positive_or(diagonal, 1)
+    return 1 / positive_or(A.power(2) @ steps.ravel(), 1)

@@ -75,7 +75,7 @@ def per_player(array: Array) -> Array:
 
 def typical_sizes(x: Array) -> Array:
     """Return each entry's magnitude. One at zero takes that of its player, or else of anyone, or else 1."""
-    sizes = np.where(x != 0, abs(x), per_player(abs(x)))
+    sizes = positive_or(abs(x), per_player(abs(x)))
     return positive_or(sizes, size(x) or 1)
 
 

@@ -68,8 +68,8 @@ def estimate_constants(
             raise ValueError("the gradient is not finite at a sampled point: give an x0 and a smaller radius")
         dphi_dx = dense(near.dphi_dx)
         for dG_dx, dG_deta in map(dense, (near.dG_dx, near.dG_deta)), at_wrong_estimates:
-            slopes = [_largest_norm(blocks) for blocks in (dG_dx @ movable, dG_deta, dphi_dx @ movable)]
-            kappas = np.maximum(kappas, slopes)
+            slopes = dG_dx @ movable, dG_deta, dphi_dx @ movable
+            kappas = np.maximum(kappas, [np.linalg.norm(each, 2, axis=(1, 2)).max() for each in slopes])
         kappa1, kappa2, kappa3 = map(float, kappas)
         kappa = kappa1 + kappa2 * kappa3
         here = _monotonicity(near, movable, kappa)
@@ -92,10 +92,6 @@ def _sample(game: Game, centre: Array, radius: float | None, samples: int, seed:
     reach = _DEFAULT_RADIUS * max(size(centre), 1) if radius is None else positive("radius", radius)
     draws = (rng.uniform(-1, 1, game.shape) * rng.random() for _ in range(samples))
     return np.array([game.strategies.project(centre + reach * draw) for draw in draws])
-
-
-def _largest_norm(blocks: Array) -> float:
-    return np.linalg.norm(blocks, 2, axis=(1, 2)).max()
 
 
 def _movable_directions(points: Array) -> Array:

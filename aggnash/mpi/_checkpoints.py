@@ -15,7 +15,7 @@ from aggnash._integrators.trajectory import Trajectory
 from aggnash._io.storage import load, save
 from aggnash._methods.discrete import DiscreteMethod
 from aggnash._methods.smooth_tracking import SmoothTracking
-from aggnash._support.arrays import State, finite_or
+from aggnash._support.arrays import State, finite_or, positive_or
 from aggnash._support.writing import PathLike
 from aggnash.mpi._library import Communicator
 from aggnash_core import Array, Function
@@ -142,9 +142,8 @@ def _digest(array: Array) -> float:
 
     Unlike a hash, it survives the round-off of another processor.
     """
-    flat = np.ravel(array)
-    flat = finite_or(flat, 0)
-    logarithms = np.log(np.where(flat == 0, 1, abs(flat)))
+    flat = finite_or(array, 0).ravel()
+    logarithms = np.log(positive_or(abs(flat), 1))
     phases = np.arange(flat.size)
     return float(np.sign(flat) @ (2 + np.sin(phases + logarithms)))
 
