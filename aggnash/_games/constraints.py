@@ -182,5 +182,5 @@ def _rows_of_the_total(
         )
     side = np.broadcast_to(side, n_entries)
     limited = np.flatnonzero(side < np.inf)
-    sums = sp.csr_array(sp.kron(np.ones((1, game.n_players)), sp.eye_array(n_entries), "csr"))
-    return sign * sums[limited], side[limited]
+    sums = sp.kron(np.ones((1, game.n_players)), sp.eye_array(n_entries, format="csr")[limited], "csr")
+    return sign * sp.csr_array(sums), side[limited]

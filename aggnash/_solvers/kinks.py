@@ -30,7 +30,7 @@ class Kinks(NamedTuple):
 
     at: Array
     width: Array  # zero where there is none
-    jump: Array  # zero until it is measured
+    jump: Array  # zero where the measurements show no real one
 
 
 class KinkFinder:
@@ -85,7 +85,7 @@ class KinkFinder:
         aside = _FURTHER * unequal_shares(n) * (is_on * width).max(axis=0)  # unequal, to break ties
         here = self._jumps(self._x, aside)
         before = self._slopes(self._x - aside)
-        digits = np.arange(n) >> np.arange((n - 1).bit_length())[:, None] & 1
+        digits = (np.arange(n) >> np.arange((n - 1).bit_length())[:, None]) & 1
         for crosses in (*digits, *(1 - digits)):
             change = self._slopes(self._x + np.where(crosses, aside, -aside)) - before
             here[abs(change - crosses * here).sum(axis=1) > _SAME_JUMP * here.sum(axis=1)] = 0

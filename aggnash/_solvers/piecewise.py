@@ -53,7 +53,7 @@ class Piecewise(Linearization):
         return Piecewise(self._original, x, self.floor, prices, kinks)
 
     def with_more_kinks(self, move: Array, reach: Array) -> Piecewise | None:
-        """Return this linearization with the kinks that a move has crossed, or None if none is new.
+        """Return this linearization with the kinks that a move has crossed, or None if none shows.
 
         Once a cost is known to have some, all entries look for theirs within `reach`, to both sides.
         """
