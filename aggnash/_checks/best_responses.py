@@ -48,7 +48,7 @@ _STRETCH = 16  # points of a scan, among which the deepest minimum is refined
 # What a vector decision adds. The counts keep the check to about a thousand calls of the cost.
 _MOST_AXES = 8
 _RANDOM_DIRECTIONS = 4
-_SCATTERED_POINTS = 192
+_SCATTERED_POINTS = 320
 _DECADES = (0, 0, 0, 0.5, 0.5, 1, 1.5, 2)  # by which they spread beyond the unit of a set with no end
 _STRIDES = (0.1, 10)  # along the way down from a kink: a longer one saves more, unless the set bends it
 _EXPLORING_CALLS = 100  # of the cost, for each descent that may lead nowhere

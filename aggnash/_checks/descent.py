@@ -71,6 +71,11 @@ def _line_search(
 
 def _newton_step(problems: OwnProblems, point: Array, cost: Array, widths: Array, sizes: Array) -> Array:
     """Return a diagonal Newton step: minus the slope over the curvature, from a parabola along each axis."""
+
+    def quotients(steps: Array) -> Array:
+        """Return the difference quotient along each axis, or NaN where there is none."""
+        return finite_or(forward_differences(problems.cost, point, cost, steps)[:, 0], np.nan)
+
     sets = problems.game.strategies
     ahead = widths
     behind = -widths
@@ -79,15 +84,10 @@ def _newton_step(problems: OwnProblems, point: Array, cost: Array, widths: Array
         behind = np.maximum(-widths, sets.lower - point)
         ahead = np.where(ahead < -behind / 4, behind / 2, ahead)
         behind = np.where(abs(behind) < ahead / 4, ahead / 2, behind)
-    forward = _quotients(problems, point, cost, ahead)
-    backward = _quotients(problems, point, cost, behind)
+    forward = quotients(ahead)
+    backward = quotients(behind)
     curvature = np.nan_to_num(2 * (forward - backward) / (ahead - behind))
     slope = np.nan_to_num(np.where(np.isnan(forward), backward, forward - curvature * ahead / 2))
 
     # Off a box, the projection of a step goes downhill only if all entries have the same scale.
     return np.nan_to_num(-slope / tied(sets, np.maximum(curvature, abs(slope) / tied(sets, sizes))))
-
-
-def _quotients(problems: OwnProblems, point: Array, cost: Array, steps: Array) -> Array:
-    """Return the difference quotient along each axis, or NaN where there is none."""
-    return finite_or(forward_differences(problems.cost, point, cost, steps)[:, 0], np.nan)

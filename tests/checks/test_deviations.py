@@ -130,3 +130,16 @@ def test_a_rounded_cost_repeats_its_values_only_up_to_the_last_bit():
 
     game = ag.Game(lambda x, eta: 2 * (x - best), ag.Box([0], 10), cost=cost)
     assert not ag.deviation_gains(game, best).any()
+
+
+def test_nearly_every_well_of_a_middling_width_is_found_in_a_box():
+    """Each well fills 0.1% of its player's cube, out to one width from its centre."""
+    centres = np.random.default_rng(0).uniform(-4, 4, (1000, 3))
+
+    def cost(x, sigma):
+        return (x**2).sum(axis=1) / 10 - 10 * np.exp(-((x - centres) ** 2).sum(axis=1) / 0.7**2)
+
+    x = np.zeros(centres.shape)
+    game = ag.Game(lambda x, eta: x, ag.Box(x - 5, 5), cost=cost)
+    missed = ag.deviation_gains(game, x) < (cost(x, x) - cost(centres, x)) / 2
+    assert missed.mean() < 0.04
