@@ -115,7 +115,7 @@ def constrain(
             "give A_ub and b_ub, or A_eq and b_eq, or a finite total_ub or total_lb, or usage and usage_ub"
         )
     one_sided = np.arange(len(b)) < sum(len(side) for _, side in inequalities)
-    affine = SharedRows(sp.csr_array(sp.vstack(matrices)), b, one_sided, game.shape)
+    affine = SharedRows(sp.vstack(matrices, "csr"), b, one_sided, game.shape)
     shared: Rows = affine
     start = game.strategies.project(np.zeros(game.shape))
     with np.errstate(all="ignore"):

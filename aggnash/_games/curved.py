@@ -47,7 +47,7 @@ class CurvedRows(Rows):
 
     def tangent(self, x: Array) -> SharedRows:
         normals = [sp.csr_array(self._slopes(x, unit).reshape(1, -1)) for unit in np.eye(len(self.cap))]
-        A = sp.csr_array(sp.vstack([self.affine.A, *normals]))
+        A = sp.vstack([self.affine.A, *normals], "csr")
         return SharedRows(A, A @ x.ravel() - self.excess(x), self.one_sided, x.shape)
 
     def hessians(self, x: Array, prices: Array, floor: float) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggnash._support.arrays import all_finite
+from aggnash._support.arrays import all_finite, positive_or
 from aggnash_core import Array
 
 _Rows = tuple[ArrayLike | None, ArrayLike | None]  # a matrix and its right-hand side, as a user gives them
@@ -44,8 +44,7 @@ def stacked(at_most: _Rows, exactly: _Rows, lower: ArrayLike, upper: ArrayLike, 
         ) from None
     if A.ndim != 3 or not (all_finite(A) and all_finite(b)):
         raise ValueError("a polyhedron needs matrices of finite numbers: leave out unbounded rows")
-    lengths = np.linalg.norm(A, axis=2)
-    lengths[lengths == 0] = 1
+    lengths = positive_or(np.linalg.norm(A, axis=2), 1)
     is_equality = np.full(b.shape, True)
     if at_most[0] is not None:
         is_equality[:, : sides[0].shape[1]] = False
