@@ -80,7 +80,7 @@ class Comparison:
                 "there is nothing to plot: see the table. Only discrete methods count numbers sent"
             )
         ax = axes(ax)
-        lines = [ax.plot(positions, errors)[0] for positions, errors in shown.values()]
+        lines = [ax.plot(*points)[0] for points in shown.values()]
         times = time_label(curve.sent is not None for curve in self.curves.values())
         ax.set_yscale("log", nonpositive="mask")
         ax.set(xlabel=times if against == "time" else "numbers sent", ylabel=ERROR_LABEL)

@@ -151,7 +151,7 @@ def plot_graph(graph: Graph, *, ax: Axes | None = None) -> Axes:
     if n <= _MOST_NODES:
         _draw_circle(ax, network, senders, hearers)
     else:
-        counts, *_ = np.histogram2d(hearers, senders, bins=np.linspace(0, n, _DENSITY_BINS + 1))
+        counts = np.histogram2d(hearers, senders, bins=np.linspace(0, n, _DENSITY_BINS + 1))[0]
         image = ax.imshow(np.ma.masked_equal(counts, 0), norm="log", cmap="viridis_r", extent=(0, n, n, 0))
         ax.figure.colorbar(image, ax=ax, label="links")
         ax.set(xlabel="sending player", ylabel="hearing player")
@@ -196,8 +196,7 @@ def axes(ax: Axes | None) -> Axes:
     """Return these axes, or new ones."""
     if ax is not None:
         return ax
-    _, new = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")
-    return new
+    return import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
 
 
 def legend_above(ax: Axes, handles: Sequence[Artist], labels: list[str]) -> None:

@@ -186,7 +186,7 @@ class PlayersGame(GameOfCosts):
             with contextlib.suppress(Exception):
                 conventions = self._conventions.of_player(i)
                 sigma = rest + conventions.own_effect(np.reshape(_contribution(player, own), np.shape(rest)))
-                costs[i] = float(np.asarray(player.cost(own.copy(), conventions.shown(sigma))).item())
+                costs[i] = np.asarray(player.cost(own.copy(), conventions.shown(sigma))).item()
         return costs
 
     def _gradient_among(self, n_players: int) -> Function:

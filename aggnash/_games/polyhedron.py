@@ -143,13 +143,12 @@ def _shortest_move(limits: Limits, x: Array) -> tuple[Array, Array] | None:
     slack = b - A @ x
     upper = np.concatenate((most - x, slack))
     lower = np.concatenate((least - x, np.where(is_equality, slack, -np.inf)))
-    misses = np.maximum(-upper, lower)
-    if not misses.max() > 0:
-        return np.zeros(len(x)), np.zeros(len(upper))
     # The solver's tolerances are absolute, so the unit is the worst miss, which no slack row affects.
-    # If round-off then makes two rows contradict each other, they may be missed by the round-off of x.
+    unit = np.maximum(-upper, lower).max()
+    if not unit > 0:
+        return np.zeros(len(x)), np.zeros(len(upper))
+    # If round-off makes two rows contradict each other, they may be missed by the round-off of x.
     # At a vertex where more rows meet than there are entries, round-off needs more room still.
-    unit = misses.max()
     coarse = 1 + size(x) / unit
     for room in 1, coarse, _ROOM * coarse:
         move, _, exit_flag, info = daqp.solve(

@@ -65,10 +65,9 @@ class SharedRows(Rows):
         self._shape = shape
         self.weight = row_weights(A)
 
-        entries = A.tocoo()
-        magnitudes = positive_or(abs(entries.data), np.inf)
+        magnitudes = positive_or(abs(A.data), np.inf)
         self._least_coefficient = self.weight.copy()
-        np.minimum.at(self._least_coefficient, entries.row, magnitudes)
+        np.minimum.at(self._least_coefficient, A.tocoo().row, magnitudes)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "A" and name in vars(self):

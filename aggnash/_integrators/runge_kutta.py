@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from aggnash._integrators.system import MOST_FIXED_STEPS, Steps, System
 from aggnash_core import Array, Function, positive
@@ -35,7 +34,7 @@ class RungeKutta:
         if total > MOST_FIXED_STEPS:
             raise ValueError(f"RungeKutta would take {total:.1e} steps: raise the step or shorten t_final")
         for end in times:
-            count = max(1, int(np.ceil((end - t) / self.step - _STRETCH)))
+            count = max(1, math.ceil((end - t) / self.step - _STRETCH))
             h = (end - t) / count
             for steps_left in reversed(range(count)):
                 # Unlike `field`, `_rate` never evaluates twice, so processes stay in step.

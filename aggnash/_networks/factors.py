@@ -25,7 +25,7 @@ def has_sparse_factors(matrix: sp.csr_array, block: int = 1) -> bool:
     links = sp.csr_array(abs(matrix) + abs(matrix.T) + sp.eye_array(n))  # an idle node gets an entry too
     rank = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
     first_in_each_row = np.minimum.reduceat(rank[links.indices], links.indptr[:-1])
-    envelope = np.sum(rank - first_in_each_row)
+    envelope = (rank - first_in_each_row).sum()
     n_edges = (links.nnz - n) / 2
     n_cycles = n_edges - n + 1
     fill = min(envelope, n + n_cycles**2) * block**2

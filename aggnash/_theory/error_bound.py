@@ -14,7 +14,7 @@ from numpy.linalg import LinAlgError, norm
 from aggnash._games.conventions import has_an_exact_gradient
 from aggnash._games.linearization import Linearization
 from aggnash._games.shared import SharedRows
-from aggnash._support.arrays import EPSILON, SUM_ROUND_OFF, size
+from aggnash._support.arrays import EPSILON, SUM_ROUND_OFF, positive_or, size
 from aggnash_core import ROUND_OFF, Array, Box, Function
 
 _NUDGES = 4.0 ** np.arange(1, 13)  # times the rows' excess: how far a change of the prices moves z, in turn
@@ -71,8 +71,7 @@ def _enclosing(shared: SharedRows, point: Function, push: Array, round_off: Arra
         return []
     directions = np.zeros((n_corners, len(push)))
     directions[:, equalities] = _WIDER * (n_corners * np.eye(n_corners)[:, 1:] - 1)
-    lengths = shared.A.power(2).sum(axis=1) ** 0.5
-    lengths[lengths == 0] = np.inf  # an empty row moves nothing
+    lengths = positive_or(shared.A.power(2).sum(axis=1) ** 0.5, np.inf)  # an empty row moves nothing
     unit = size((abs(shared.violation(point(push))) + round_off) / lengths) / lengths
     for nudge in _NUDGES:
         corners = list(push + nudge * unit * directions)

@@ -120,5 +120,4 @@ def _monotonicity(near: Linearization, movable: Array, ceiling: float) -> float:
         return float(np.linalg.eigvalsh(apply(np.eye(count)))[0])
     operator = LinearOperator((count, count), apply, dtype=float)
     start = np.cos(np.arange(count))
-    (least,) = eigsh(operator, 1, which="SA", v0=start, tol=_LANCZOS_TOLERANCE, return_eigenvectors=False)
-    return float(least)
+    return eigsh(operator, 1, which="SA", v0=start, tol=_LANCZOS_TOLERANCE, return_eigenvectors=False).item()
