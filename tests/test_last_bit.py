@@ -52,6 +52,24 @@ def test_published_games_stay_solved(solver, name):
         assert solver(game).x == pytest.approx(case["computed"]["x"], abs=1e-7)
 
 
+@both
+@pytest.mark.parametrize("total", [None, 6.2], ids=["box", "budget"])
+def test_decisions_that_rest_on_kinks_stay_solved(solver, total):
+    """The linear terms make `right` the equilibrium. Some of its slopes are on the very edge of a jump."""
+    before = np.tile(np.linspace(0.5, 1.5, 6), (3, 1))
+    right = before + np.array([0, 0, 0, 0.5, -0.3, 0])
+    subgradient = np.array([0.4, -1, 1, 1, -1, 0])
+    linear = -(right + right.mean(axis=0) + right / 3 + subgradient / 2)
+    sets = ag.Budget(0 * right, 3, total) if total else ag.Box(0 * right, 3)
+    for nudge in nudges():
+        b, at = nudge(np.array([linear, before]))
+
+        def cost(x, mean, b=b, at=at):
+            return (x * (x / 2 + mean + b) + abs(x - at) / 2).sum(axis=1)
+
+        assert solver(ag.game_from_cost(cost, sets)).x == pytest.approx(right, abs=1e-8)
+
+
 def test_traffic_stays_solved():
     for nudge in nudges():
         game = traffic(28, nudge)

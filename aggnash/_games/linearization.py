@@ -13,7 +13,7 @@ from aggnash._games.game import Game
 from aggnash._games.quadratic import is_quadratic
 from aggnash._games.shared import SharedRows, price_steps, row_weights
 from aggnash._support import blocks
-from aggnash._support.arrays import Gain, by_row, per_player, positive_or, rows, size
+from aggnash._support.arrays import SUM_ROUND_OFF, Gain, by_row, per_player, positive_or, rows, size
 from aggnash._support.by_player import sum_by_player
 from aggnash_core import ROUND_OFF, Array, Box
 
@@ -25,6 +25,8 @@ _PRICE_OVERSHOOT = 10  # times the change of price that the excess asks for, whi
 
 class Linearization:
     """The game near a feasible x at which every estimate is right. Below `floor`, x counts as zero.
+
+    The Jacobians of the `last` point are kept where a cost is quadratic, if one probe of each confirms them.
 
     Attributes
     ----------
@@ -48,7 +50,14 @@ class Linearization:
         The shared rows without the coefficients that cannot act, and those rows' absolute sums.
     """
 
-    def __init__(self, game: Game, x: Array, floor: float = 0.0, prices: Array | None = None) -> None:
+    def __init__(
+        self,
+        game: Game,
+        x: Array,
+        floor: float = 0.0,
+        prices: Array | None = None,
+        last: Linearization | None = None,
+    ) -> None:
         self.game = game
         self.constraints = game.shared
         self.shared = self.constraints.tangent(x) if self.constraints else None
@@ -56,9 +65,9 @@ class Linearization:
         self.floor = floor
         self.contributions = game.contribution(x)
         self.eta = np.full(self.contributions.shape, self.contributions.mean(axis=0))
-        self.gradient = game.gradient(x, self.eta)
+        self.gradient = self._unpriced = game.gradient(x, self.eta)
 
-        self.dG_dx, self.dG_deta, self.dphi_dx = self._jacobians()
+        self.dG_dx, self.dG_deta, self.dphi_dx = self._jacobians(last)
         if isinstance(self.constraints, CurvedRows) and prices is not None:
             self.dG_dx = blocks.plus(self.dG_dx, self.constraints.hessians(x, prices, floor))
         self.own_effect = blocks.product(self.dG_deta, self.dphi_dx) / len(x)
@@ -92,7 +101,7 @@ class Linearization:
         """Tell whether one step per player cannot serve all of its entries."""
         return bool((self.long_steps > _SPREAD**2 * self.steps).any())
 
-    def _jacobians(self) -> tuple[Array, Array, Array]:
+    def _jacobians(self, last: Linearization | None) -> tuple[Array, Array, Array]:
         game, x, eta = self.game, self.x, self.eta
         if game.contribution is np.asarray:  # the default, for which phi(x) is x
             dphi_dx = np.ones(rows(x).shape)
@@ -101,10 +110,23 @@ class Linearization:
         if is_quadratic(game):
             return rows(game.slope), rows(game.c), dphi_dx
         eta_floor = max(size(self.contributions), self.floor * size(dphi_dx))
-        dG_dx = jacobian_blocks(lambda v: game.gradient(v, eta), x, self.gradient, self.floor)
-        guess = self._dG_deta_by_symmetry()
-        dG_deta = jacobian_blocks(lambda v: game.gradient(x, v), eta, self.gradient, eta_floor, guess)
+        in_x, in_eta = (
+            (last.dG_dx, last.dG_deta)
+            if last and x.ndim > 1 and self._is_affine_since(last)
+            else (None, self._dG_deta_by_symmetry())
+        )
+        dG_dx = jacobian_blocks(lambda v: game.gradient(v, eta), x, self.gradient, self.floor, in_x)
+        dG_deta = jacobian_blocks(lambda v: game.gradient(x, v), eta, self.gradient, eta_floor, in_eta)
         return dG_dx, dG_deta, dphi_dx
+
+    def _is_affine_since(self, last: Linearization) -> bool:
+        """Tell whether the gradient halfway is the mean of those at the ends, up to round-off.
+
+        A short probe would not do: beside a stiff penalty, it misses a change in the curvature that decides.
+        """
+        halfway = self.game.gradient((last.x + self.x) / 2, (last.eta + self.eta) / 2)
+        miss = halfway - (last._unpriced + self._unpriced) / 2
+        return (abs(miss) <= SUM_ROUND_OFF * (abs(halfway) + last.terms())).all()
 
     def _dG_deta_by_symmetry(self) -> Array | None:
         """Differentiate a cost in a long aggregate first, by a reverse pass, and then in the short x."""

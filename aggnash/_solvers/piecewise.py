@@ -33,7 +33,12 @@ class Piecewise(Linearization):
     """
 
     def __init__(
-        self, game: Game, x: Array, floor: float, prices: Array | None, kinks: Kinks | None = None
+        self,
+        game: Game,
+        x: Array,
+        prices: Array | None,
+        kinks: Kinks | None = None,
+        last: Piecewise | None = None,
     ) -> None:
         self._original = game
         self.kinks = kinks if kinks and kinks.jump.any() else None
@@ -42,7 +47,7 @@ class Piecewise(Linearization):
             game = copy.copy(game)
             game.gradient = self._smoothed_gradient
             game.constants = None
-        super().__init__(game, x, floor, prices)
+        super().__init__(game, x, last.floor if last else 0, prices, last)
         target = self.prox(rows(x - self.long_steps * self.gradient), rows(self.long_steps))
         self.response = target.reshape(x.shape) - x
         self.price_response = np.maximum(self.excess, -self.room / self.price_steps)
@@ -50,7 +55,7 @@ class Piecewise(Linearization):
     def moved_to(self, x: Array, prices: Array) -> Piecewise:
         """Return the game near another point, with the same kinks."""
         kinks = self.kinks and KinkFinder(self._original, x).confirm(self.kinks)
-        return Piecewise(self._original, x, self.floor, prices, kinks)
+        return Piecewise(self._original, x, prices, kinks, self)
 
     def with_more_kinks(self, move: Array, reach: Array) -> Piecewise | None:
         """Return this linearization with the kinks that a move has crossed, or None if none shows.
@@ -65,7 +70,7 @@ class Piecewise(Linearization):
             return None
         known = [self.kinks] if self.kinks else []
         kinks = finder.confirm(Kinks(*map(np.concatenate, zip(*found, *known, strict=True))))
-        return Piecewise(self._original, self.x, self.floor, self.prices, kinks)
+        return Piecewise(self._original, self.x, self.prices, kinks, self)
 
     def prox(self, v: Array, steps: Array) -> Array:
         """Return the proximal map of the kinks on the players' sets. Without kinks it is the projection."""

@@ -66,7 +66,7 @@ def settle(solver: Solver, start: Array, check: bool) -> Equilibrium:
     n_stalls = 0
     for _ in range(_MOST_RESTARTS):
         try:
-            solver.converge(Piecewise(game, start, 0, prices))
+            solver.converge(Piecewise(game, start, prices))
         except ConvergenceError as stall:
             if is_unchecked:
                 raise

@@ -149,3 +149,49 @@ def test_a_long_aggregate_is_probed_only_if_the_mixed_derivatives_disagree(has_a
     near = Linearization(game, np.ones((3, 2)))
     assert near.dG_deta == pytest.approx(2 * routes * near.eta[:, None], rel=1e-3)
     assert (gradient.calls > 40) == has_a_kink
+
+
+@pytest.mark.parametrize("n", [1, 12])
+def test_a_player_in_tiny_units_gets_its_own_curvature_and_not_the_slope_of_a_long_secant(n):
+    """Only the first player's slope has a ripple, which a step on the scale of the last player skips."""
+    x = np.array([[1e-8], [1], [1e8]]) * X[:, :n]
+
+    def function(v):
+        return v + np.array([[1e-8], [0], [0]]) * np.sin(v / 1e-8) / 2
+
+    assert blocks_and_calls(function, x)[0][0] == pytest.approx(1 + np.cos(X[0, :n]) / 2, rel=1e-3)
+
+
+def test_the_jacobians_of_the_last_point_are_kept_where_they_still_hold():
+    in_x, in_eta = np.random.default_rng(1).normal(size=(2, 12, 12))
+    gradient = counted(lambda x, eta: x @ in_x.T + eta @ in_eta.T)
+    game = ag.Game(gradient, ag.Box(0 * X, 5))
+    last = Linearization(game, X)
+    gradient.calls = 0
+    near = Linearization(game, 3 * np.maximum(X - 0.6, 0), last=last)
+    assert near.dG_dx[1] == pytest.approx(in_x, abs=1e-7)
+    assert near.dG_deta[1] == pytest.approx(in_eta, abs=1e-7)
+    assert gradient.calls == 4
+
+
+@pytest.mark.parametrize("j", range(12))
+def test_they_are_taken_again_if_an_entry_that_stays_at_zero_has_gained_an_effect(j):
+    """The gradient is affine all along the move, since x_j multiplies the only term that is not."""
+
+    def gradient(x, eta):
+        return x + eta + np.eye(12)[j - 2] * x[:, [j - 1]] * x[:, [j]] / 100
+
+    game = ag.Game(gradient, ag.Box(0 * X, 5))
+    before = X * (np.arange(12) != j)
+    x = before.copy()
+    x[1, j - 1] = 3
+    right = np.eye(12)
+    right[j - 2, j] = 0.03
+    near = Linearization(game, x, last=Linearization(game, before))
+    assert dense(near.dG_dx)[1] == pytest.approx(right, abs=1e-6)
+
+
+def test_they_are_taken_again_if_a_faint_curvature_has_changed_beside_a_stiff_one():
+    game = ag.Game(lambda x, eta: 1e6 * x.sum(axis=1, keepdims=True) + x**2 + eta, ag.Box(0 * X, 5))
+    near = Linearization(game, 2 * X, last=Linearization(game, X))
+    assert near.dG_dx[0] - 1e6 == pytest.approx(np.diag(4 * X[0]), abs=0.05)

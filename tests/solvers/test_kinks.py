@@ -150,7 +150,7 @@ def test_one_search_finds_every_kink_on_its_way_though_the_entries_interact(seed
     at = np.random.default_rng(seed).uniform(0.1, 0.9, (5, 12))
     game = ag.Game(lambda x, eta: x + 3 * x.sum(axis=1, keepdims=True) + (x > at) / 2, free(5, 12))
     way = np.ones(at.shape)
-    kinks = Piecewise(game, 0 * way, 1e-3, None).with_more_kinks(way, way).kinks
+    kinks = Piecewise(game, 0 * way, None).with_more_kinks(way, way).kinks
     assert kinks.at[0] == pytest.approx(at, abs=1e-10)
     assert kinks.jump[0] == pytest.approx(way / 2)
 

@@ -43,7 +43,7 @@ def linearized(sets, is_diagonal):
     else:
         game = ag.Game(lambda x, eta: np.einsum("ijk,ik->ij", own, x) + pull + 0.3 * eta, sets)
     game = ag.constrain(game, total_ub=100)
-    near = Piecewise(game, sets.project(rng.random(SHAPE)), 0, None)
+    near = Piecewise(game, sets.project(rng.random(SHAPE)), None)
     return near, Responses(near, np.full(SHAPE, 1e-3))
 
 
@@ -145,6 +145,33 @@ def test_zero_sum_play_reaches_the_minimax_strategies(solver, seed):
     game = ag.Game(lambda x, eta: np.einsum("ijk,ik->ij", losses, 2 * eta - x), ag.Simplex((2, 6)))
     rows, columns = solver(game).x
     assert (rows @ payoff).max() == pytest.approx((payoff @ columns).min(), abs=1e-9)
+
+
+def test_a_bilinear_game_is_not_differentiated_again_at_every_step():
+    """Two Jacobians of 30 columns each would take over 60 calls in each of dozens of steps."""
+    payoff = np.random.default_rng(0).random((30, 30))
+    losses = np.array([payoff, -payoff.T])
+    calls = []
+
+    def gradient(x, eta):
+        calls.append(None)
+        return np.einsum("ijk,ik->ij", losses, 2 * eta - x)
+
+    rows, columns = ag.nash_equilibrium(ag.Game(gradient, ag.Simplex((2, 30)))).x
+    assert (rows @ payoff).max() == pytest.approx((payoff @ columns).min(), abs=1e-9)
+    assert len(calls) < 1000
+
+
+@both
+@pytest.mark.parametrize("penalty", [1e4, 1e6])
+def test_a_stiff_penalty_on_each_players_total_costs_few_digits(solver, penalty):
+    right = np.random.default_rng(0).uniform(0.2, 2, (4, 8))
+
+    def gradient(x, eta):
+        excess = (x - right).sum(axis=1, keepdims=True)
+        return penalty * excess + np.exp(x) - np.exp(right) + (eta - right.mean(axis=0)) / 10
+
+    assert solver(ag.Game(gradient, ag.Box(0 * right, 5))).x == pytest.approx(right, abs=1e-7)
 
 
 def test_dynamics_that_circle_are_given_up_early():

@@ -2,7 +2,7 @@
 
 Row i of a user's function depends on row i alone, so one probe per column differentiates every player.
 If output j also depends on input j alone, one probe serves for all columns, and about log2(n) more show
-that it does. No pattern is remembered: a `clip` or an entry at zero may change it at the next point.
+that it does. Nothing is carried to another point untested: a `clip` or an entry at zero may change it.
 """
 
 from __future__ import annotations
@@ -35,11 +35,10 @@ _LENGTHENING = 100  # of a step whose change is drowned
 _MOST_RETRIES = 3
 _LONGEST = _LENGTHENING**_MOST_RETRIES  # times a first step
 _BEYOND_ALL = 2 * _LONGEST  # so that even the least of the unequal shares goes as far
-_SHORTENING = 1000  # from one trial of a doubted step to the next
-_MOST_SHORTENINGS = 6
+_SHORTENINGS = 0.001 ** np.arange(6)  # the shares of a doubted step that are tried in turn
 _OTHER_STEP = 0.37  # in no simple ratio to the first, so that their errors do not agree by luck
 _STEADY = 0.01  # the share within which two quotients must agree
-_LINEAR = 1e-5  # quotients of two steps that agree within this share need no shorter step
+_LINEAR = 1e-5  # the share of a step's effect by which a guess may miss it
 _CROSSTALK = 1e-7  # of an input's effect on its own output: less from the other inputs is round-off
 _FEWEST_FOR_DIAGONAL = 6  # inputs, below which a probe for each is as quick as the test of the pattern
 
@@ -83,7 +82,7 @@ def jacobian_blocks(
                 return diagonals
     probes = [_Probe(function, at, here, j, step) for j, step in enumerate(steps.T)]
     matters = ~_ignored_inputs(change, probes)
-    whole = np.stack([probe.column(matters[:, probe.j]) for probe in probes], axis=2)
+    whole = np.stack(list(map(_Probe.column, probes, matters.T)), axis=2)
     return whole[:, 0] if whole.size == len(whole) else whole
 
 
@@ -159,13 +158,7 @@ class _Probe:
         except SlopeError:  # a borrowed step went so far that this entry's cost drowned the others' slopes
             step = np.where(borrowed, _RELATIVE_STEP * self.step, self.step)
             step, column = self._visible(step, self.quotient(step), matters)
-        doubted = borrowed & matters
-        if doubted.any():
-            miss = abs(self.quotient(_OTHER_STEP * step) - column) - _LINEAR * abs(column)
-            doubted &= ~(miss * abs(step[:, None]) <= SUM_ROUND_OFF * abs(self.here)).all(axis=1)
-        if doubted.any():
-            column = self._shortened(step, column, doubted, own)
-        return finite_or(column, 0)
+        return finite_or(self._shortened(step, column, borrowed & matters, own), 0)
 
     def _visible(self, step: Array, column: Array, matters: Array) -> tuple[Array, Array]:
         """Step the other way out of a domain, and further within it where round-off drowns the change."""
@@ -192,17 +185,18 @@ class _Probe:
         none passes, as at a kink, the first quotient stands. It also stands wherever the round-off of
         the shorter step explains their difference.
         """
-        trials = [step / _SHORTENING**k for k in range(_MOST_SHORTENINGS)]
-        if (doubted & (own > 0)).any():
-            trials.insert(0, np.where(own > 0, np.copysign(_SHORT_STEP / 10 * own, step), step))
-        for k, length in enumerate(trials):
-            trial = self.quotient(length)
-            magnitude = size_by_player(trial)
-            steady = size_by_player(self.quotient(_OTHER_STEP * length) - trial) <= _STEADY * magnitude
-            agrees = abs((trial - column) * length[:, None]) <= SUM_ROUND_OFF * abs(self.here)
-            overrules = (doubted & steady & (magnitude > 0))[:, None] & ~agrees
-            column = np.where(overrules, trial, column)
-            doubted = doubted & ~(steady & ((magnitude > 0) | (k > 0)))  # the first may be lost in round-off
+        own_step = np.where(doubted & (own > 0), np.copysign(_SHORT_STEP / 10 * own, step), step)
+        for length in own_step, *np.outer(_SHORTENINGS, step):
             if not doubted.any():
                 break
+            trial = column if (length == step).all() else self.quotient(length)
+            magnitude = size_by_player(trial)
+            noise = SUM_ROUND_OFF * abs(self.here / length[:, None])
+            miss = abs(self.quotient(_OTHER_STEP * length) - trial) - noise
+            steady = miss.max(axis=1) <= _STEADY * magnitude
+            agrees = abs(trial - column) <= noise
+            overrules = (doubted & steady & (magnitude > 0))[:, None] & ~agrees
+            column = np.where(overrules, trial, column)
+            is_lost = (length is own_step) & (own > 0) & (magnitude == 0)  # in round-off
+            doubted = doubted & (is_lost | ~steady)
         return column
