@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import io
 import math
 import re
@@ -41,8 +40,6 @@ _MATLAB_TAG = 8  # bytes before each variable, which give its type and its lengt
 _MATLAB_COMPRESSED = 15  # that type, for a compressed variable
 _LARGEST_VARIABLE = 12 * MAX_CELLS + 4 * MAX_NODES  # bytes, of a sparse matrix at both limits
 _ENOUGH_TO_UNPACK_A_TAG = 1000  # bytes
-# SciPy has this argument from version 1.15, and warns from 1.18 if it is left out.
-_AS_ARRAYS = {"spmatrix": False} if "spmatrix" in inspect.signature(scipy.io.mmread).parameters else {}
 
 
 def read_matrix_market(source: Source, options: GraphOptions) -> Links:
@@ -65,7 +62,7 @@ def read_matrix_market(source: Source, options: GraphOptions) -> Links:
         per_entry = {"pattern": 2, "complex": 4}.get(field, 3)
         if storage == "coordinate" and count_words(body) != 3 + per_entry * entries:
             raise Unreadable(f"it does not hold the {entries} rows of {per_entry} numbers that it declares")
-        array = scipy.io.mmread(io.BytesIO(data), **_AS_ARRAYS)
+        array = scipy.io.mmread(io.BytesIO(data), spmatrix=False)
     return _array_links(array, options, is_matrix=not options.wants_edges)
 
 
@@ -85,7 +82,7 @@ def read_matlab(source: Source, options: GraphOptions) -> Links:
         require_within_limits(cells=MAX_CELLS + 1)
 
     with reading("a MATLAB file"):
-        array = scipy.io.loadmat(source.stream(), variable_names=[name], **_AS_ARRAYS)[name]
+        array = scipy.io.loadmat(source.stream(), variable_names=[name], spmatrix=False)[name]
     if name in structs:
         if array.size != 1 or "A" not in (array.dtype.names or ()):
             raise Unreadable(f"the struct {name} has no matrix A; {_MATLAB_ADVICE}")
