@@ -18,6 +18,7 @@ from aggnash._checks.kinks import way_down
 from aggnash._checks.line_search import VALUE_ROUND_OFF, lowest_point
 from aggnash._checks.problems import OwnProblems
 from aggnash._games.kinds import tied
+from aggnash._games.polyhedron import Polyhedron
 from aggnash._support.arrays import (
     EPSILON,
     by_row,
@@ -49,6 +50,7 @@ _STRETCH = 16  # points of a scan, among which the deepest minimum is refined
 _MOST_AXES = 8
 _RANDOM_DIRECTIONS = 4
 _SCATTERED_POINTS = 320
+_SCATTERED_IN_A_POLYHEDRON = 192  # where each takes a QP per player
 _DECADES = (0, 0, 0, 0.5, 0.5, 1, 1.5, 2)  # by which they spread beyond the unit of a set with no end
 _STRIDES = (0.1, 10)  # along the way down from a kink: a longer one saves more, unless the set bends it
 _EXPLORING_CALLS = 100  # of the cost, for each descent that may lead nowhere
@@ -240,7 +242,8 @@ class _Search:
         no_score = np.full(len(self.x), np.inf)
         cheapest = _Record(self.x, no_score)
         flattest = _Record(self.x, no_score)
-        for _ in range(_SCATTERED_POINTS):
+        n_points = _SCATTERED_IN_A_POLYHEDRON if isinstance(self.sets, Polyhedron) else _SCATTERED_POINTS
+        for _ in range(n_points):
             decades = np.where(is_endless, self.rng.choice(_DECADES, (len(self.x), 1)), 0)
             point = self._random_point(window * 10.0**decades)
             cost = self.problems.cost(point)
