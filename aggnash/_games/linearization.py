@@ -65,9 +65,10 @@ class Linearization:
         self.floor = floor
         self.contributions = game.contribution(x)
         self.eta = np.full(self.contributions.shape, self.contributions.mean(axis=0))
-        self.gradient = self._unpriced = game.gradient(x, self.eta)
+        self.gradient = self._unpriced_gradient = game.gradient(x, self.eta)
 
         self.dG_dx, self.dG_deta, self.dphi_dx = self._jacobians(last)
+        self._unpriced_dG_dx = self.dG_dx
         if isinstance(self.constraints, CurvedRows) and prices is not None:
             self.dG_dx = blocks.plus(self.dG_dx, self.constraints.hessians(x, prices, floor))
         self.own_effect = blocks.product(self.dG_deta, self.dphi_dx) / len(x)
@@ -111,7 +112,7 @@ class Linearization:
             return rows(game.slope), rows(game.c), dphi_dx
         eta_floor = max(size(self.contributions), self.floor * size(dphi_dx))
         in_x, in_eta = (
-            (last.dG_dx, last.dG_deta)
+            (last._unpriced_dG_dx, last.dG_deta)
             if last and x.ndim > 1 and self._is_affine_since(last)
             else (None, self._dG_deta_by_symmetry())
         )
@@ -125,7 +126,7 @@ class Linearization:
         A short probe would not do: beside a stiff penalty, it misses a change in the curvature that decides.
         """
         halfway = self.game.gradient((last.x + self.x) / 2, (last.eta + self.eta) / 2)
-        miss = halfway - (last._unpriced + self._unpriced) / 2
+        miss = halfway - (last._unpriced_gradient + self._unpriced_gradient) / 2
         return (abs(miss) <= SUM_ROUND_OFF * (abs(halfway) + last.terms())).all()
 
     def _dG_deta_by_symmetry(self) -> Array | None:

@@ -174,6 +174,23 @@ def test_a_stiff_penalty_on_each_players_total_costs_few_digits(solver, penalty)
     assert solver(ag.Game(gradient, ag.Box(0 * right, 5))).x == pytest.approx(right, abs=1e-7)
 
 
+@both
+@pytest.mark.parametrize("penalty", [1e5, 1e6])
+def test_the_curvature_of_a_usage_counts_once_though_the_costs_jacobians_are_kept(solver, penalty):
+    """At `right` the gradient is minus the usage's slope, so that is the equilibrium, at a price of 1."""
+    right = np.random.default_rng(0).uniform(0.2, 2, (4, 8))
+
+    def gradient(x, eta):
+        excess = (x - right).sum(axis=1, keepdims=True)
+        return penalty * excess + (x - right + eta - right.mean(axis=0)) / 10 - right
+
+    def usage(x):
+        return (x**2).sum(axis=1) / 2
+
+    game = ag.constrain(ag.Game(gradient, ag.Box(0 * right, 5)), usage=usage, usage_ub=usage(right).sum())
+    assert solver(game).x == pytest.approx(right, abs=1e-7)
+
+
 def test_dynamics_that_circle_are_given_up_early():
     turn = np.array([[0, 0.9], [-0.9, 0]])
     game = ag.Game(lambda x, eta: eta @ turn - [1, 2], free(4, 2))
